@@ -1,0 +1,47 @@
+"""Run suites of measurements, and rewrite their rows in one table of the docs."""
+
+import importlib
+import os
+import sys
+from pathlib import Path
+
+START, END = "<!-- table: generated -->", "<!-- end of table -->"
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def data_folder() -> Path:
+    """The real recordings, which are not part of the project."""
+    folder = Path(os.environ.get("XNEURO_DATA", DOCS.parents[1] / "shared" / "data"))
+    if not folder.is_dir():
+        raise SystemExit("This suite needs the real recordings: point XNEURO_DATA at them.")
+    return folder
+
+
+def main(package: str, page: str, columns: list[str]) -> None:
+    """Run the suites on the command line, or all. A suite is `suite_NAME.py`, whose `run` yields rows."""
+    suites = [path.stem.removeprefix("suite_") for path in sorted((DOCS.parent / package).glob("suite_*.py"))]
+    unknown = set(sys.argv[1:]) - set(suites)
+    if unknown:
+        raise SystemExit(f"No suite is called {', '.join(unknown)}. Choose from: {', '.join(suites)}.")
+    for name in sys.argv[1:] or suites:
+        lines = []
+        for row in importlib.import_module(f"{package}.suite_{name}").run():
+            lines.append(_line([name, *row.cells()]))
+            print(lines[-1], flush=True)
+        _rewrite(DOCS / page, columns, suites, name, lines)
+
+
+def _line(cells: list[str]) -> str:
+    return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
+
+
+def _rewrite(page: Path, columns: list[str], suites: list[str], name: str, lines: list[str]) -> None:
+    before, rest = page.read_text().split(START)
+    table, after = rest.split(END)
+    rows = {suite: [] for suite in suites}
+    for line in table.strip().splitlines()[2:]:
+        rows.get(line.split("|")[1].strip(), []).append(line)
+    rows[name] = lines
+    header = [_line(["Suite", *columns]), "|" + "---|" * (len(columns) + 1)]
+    body = "\n".join([*header, *(line for suite in suites for line in rows[suite])])
+    page.write_text(f"{before}{START}\n\n{body}\n\n{END}{after}")

@@ -1,0 +1,17 @@
+from tests.contract.case import Case
+from tests.recordings import unequal_subjects, unequal_trials
+
+EAGER = ["prep.to_mne"]
+
+CASES = [
+    Case("prep.notch", unequal_subjects, lambda d: d.prep.notch(50), 25),
+    Case("prep.filter", unequal_subjects, lambda d: d.prep.filter(1, 40), 25),
+    Case("prep.envelope", unequal_subjects, lambda d: d.prep.envelope(30, 60), 25),
+    Case("prep.resample", unequal_subjects, lambda d: d.prep.resample(101.3), 40),
+    Case("prep.rereference bipolar", unequal_subjects, lambda d: d.prep.rereference("bipolar"), 25),
+    Case("prep.rereference average", unequal_trials, lambda d: d.prep.rereference("average"), 25),
+    Case("prep.exclude", unequal_subjects, lambda d: d.prep.exclude(where={"tissue": "white"}), 25),
+    Case("prep.reject", unequal_trials, lambda d: d.prep.reject(z=2.0), 50),
+    Case("prep.epoch", unequal_subjects, lambda d: d.prep.epoch(-0.5, 0.5, anchor="phrase_onset"), 40),
+    Case("prep.warp", unequal_trials, lambda d: d.prep.warp(["phrase_onset", "phrase_offset"]), 40),
+]

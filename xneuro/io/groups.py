@@ -1,0 +1,158 @@
+"""One subject's Dataset as one Zarr group, in the layout that plain xarray opens."""
+
+import functools
+import json
+from typing import Any
+from urllib.parse import unquote
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+import zarr
+from dask.tokenize import tokenize
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from xneuro.io import chunks
+from xneuro.io.layout import Location, array_names, write_group
+from xneuro.model.errors import InputError, StoreError
+from xneuro.model.history import plain
+from xneuro.model.schema import text_array
+from xneuro.model.tasks import meta
+from xneuro.model.timing import rate_of, time_axis
+
+# Kept on `time` where it is arange / sfreq, so that opening a long recording need not read it.
+_GRID = "xneuro_grid"
+_LARGEST_CHUNK = "64MiB"
+
+
+def fingerprint(data: xr.Dataset) -> str:
+    """A token that is equal for two Datasets only if the same computation gives the same values."""
+    parts = [
+        (str(name), v.dims, str(v.dtype), plain(v.attrs), (v.data.name, v.chunks) if v.chunks else _values(v))
+        for name, v in sorted(data.variables.items(), key=lambda item: str(item[0]))
+    ]
+    return tokenize(parts, json.dumps(plain(data.attrs), sort_keys=True))
+
+
+def _values(variable: xr.Variable) -> Any:
+    return repr(variable.values.tolist()) if variable.dtype.kind in "OUT" else np.asarray(variable.values)
+
+
+def prepare(location: Location, path: str, data: xr.Dataset, *, resume: bool) -> tuple[list[da.Array], bool]:
+    """Write a group's metadata and in-memory variables.
+
+    Returns lazy arrays whose computation writes the rest, and whether anything was or is missing. With
+    `resume`, whatever is already there and sound is left alone.
+    """
+    names = array_names([*data.variables, *data.dims])
+    attributes = plain(data.attrs) | {
+        "coordinates": " ".join(names[name] for name in data.coords if name not in data.indexes),
+        "xneuro_variables": [names[name] for name in data.data_vars],
+        "xneuro_coords": [names[name] for name in data.coords],
+    }
+    write_group(location, path, attributes)
+    writes, changed = [], False
+    for name, variable in data.variables.items():
+        key = f"{path}/{names[name]}"
+        values = _storable(str(name), variable)
+        missing = _missing(location, key) if resume else None
+        changed |= missing != []
+        if missing is None or (missing and not isinstance(values, da.Array)):
+            array = _create(location, key, variable, values, [names[dim] for dim in variable.dims])
+            if not isinstance(values, da.Array):
+                chunks.write(location, array, values)
+        if isinstance(values, da.Array) and missing != []:
+            task = functools.partial(chunks.write_block, location=location, path=key)
+            ones = tuple((1,) * n for n in values.numblocks)
+            done = values.map_blocks(task, chunks=ones, meta=meta(values.ndim, bool), token="write")
+            everything = missing is None or len(missing) == values.npartitions
+            writes += [done] if everything else [done.blocks[index] for index in missing or []]
+    return writes, changed
+
+
+def _missing(location: Location, key: str) -> list[chunks.Index] | None:
+    try:
+        return chunks.unwritten(location, key)
+    except StoreError:
+        return None
+
+
+def _storable(name: str, variable: xr.Variable) -> Any:
+    """The variable's values, with lazy ones on the regular grid that Zarr needs."""
+    if variable.chunks is None or not variable.size:
+        values = variable.values
+        if values.dtype.kind != "O":
+            return values
+        values = np.where(pd.isna(values), "", values)
+        odd = next((value for value in values.flat if not isinstance(value, str)), None)
+        if odd is not None:
+            raise InputError(f"{name!r} holds {odd!r} among objects. Convert it to numbers or to text.")
+        return text_array(values)
+    array = variable.data
+    regular = da.core.normalize_chunks(array.chunksize, array.shape) if array.ndim else ()
+    return array if regular == array.chunks else array.rechunk(regular)
+
+
+def _create(location: Location, key: str, variable: xr.Variable, values: Any, dims: list[str]) -> zarr.Array:
+    text = values.dtype.kind in "OUT"
+    if isinstance(values, da.Array) or text or not values.size or not values.ndim:
+        grid = getattr(values, "chunksize", values.shape)
+    else:
+        grid = [c[0] for c in da.core.normalize_chunks("auto", values.shape, _LARGEST_CHUNK, values.dtype)]
+    attributes = plain(variable.attrs)
+    if dims == ["time"] and key.endswith("/time") and values.dtype == float and (rate := rate_of(values)):
+        first = round(values[0] * rate)
+        if np.array_equal(values, time_axis(len(values), rate, first)):
+            attributes[_GRID] = [rate, first]
+    return zarr.create_array(
+        location.zarr_store(read_only=False),
+        name=key,
+        shape=values.shape,
+        chunks=tuple(max(int(size), 1) for size in grid),
+        dtype=str if text else values.dtype,
+        fill_value=np.nan if values.dtype.kind == "f" else None,
+        compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        dimension_names=dims,
+        attributes=attributes,
+        overwrite=True,
+    )
+
+
+def open_group(location: Location, path: str, token: str) -> xr.Dataset:
+    """A stored group, with its coordinates in memory and its variables lazy. `token` is its fingerprint."""
+    try:
+        attrs: dict[str, Any] = dict(
+            zarr.open_group(location.zarr_store(read_only=True), path=path, mode="r", zarr_format=3).attrs
+        )
+        variables, coords = attrs.pop("xneuro_variables"), attrs.pop("xneuro_coords")
+    except (OSError, ValueError, KeyError) as error:
+        raise StoreError(
+            f"{location} is damaged: the group {path} cannot be opened. Repeat the call that wrote the store."
+        ) from error
+    attrs.pop("coordinates", None)
+    return xr.Dataset(
+        {unquote(name): _variable(location, f"{path}/{name}", token) for name in variables},
+        {unquote(name): _variable(location, f"{path}/{name}", None) for name in coords},
+        attrs,
+    )
+
+
+def _variable(location: Location, key: str, token: str | None) -> xr.Variable:
+    array: Any = chunks.open_array(location, key)
+    attrs = dict(array.attrs)
+    dims = [unquote(dim) for dim in array.metadata.dimension_names or ()]
+    if _GRID in attrs:
+        values = time_axis(array.shape[0], *attrs.pop(_GRID))
+    elif token is None or not array.ndim or not array.size:
+        values = chunks.read(location, array)
+    else:
+        dtype = object if array.dtype.kind in "TU" else array.dtype
+        values = da.map_blocks(
+            functools.partial(chunks.read_block, location, key, token),
+            chunks=da.core.normalize_chunks(array.chunks, array.shape),
+            meta=meta(array.ndim, dtype),
+            dtype=dtype,
+            token="read",
+        )
+    return xr.Variable(dims, values, attrs)

@@ -1,0 +1,125 @@
+"""Datasets from MNE's Raw and Epochs."""
+
+import functools
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xneuro.model.errors import InputError
+from xneuro.model.history import record
+from xneuro.model.recording import mask_bad, recording
+from xneuro.model.tasks import block_length, meta
+
+_NEURAL_TYPES = ("ecog", "seeg", "dbs", "eeg")
+_AUX_KINDS = {"stim": "trigger", "ecg": "ecg"}
+_EDGES = ("bad boundary", "edge boundary")
+
+
+def from_mne(instance: Any) -> xr.Dataset:
+    """A Dataset from MNE's Raw or Epochs. A Raw that is not preloaded stays on disk, and is read in blocks.
+
+    Annotations become events with `trial_type`, and metadata become columns of the trials. Channels that
+    are not ECoG, SEEG, DBS or EEG go to `aux`, and those in ``info["bads"]`` are NaN.
+    """
+    import mne
+
+    if isinstance(instance, mne.io.BaseRaw):
+        out = raw_recording(instance, channel_table(instance.info), annotation_table(instance))
+    elif isinstance(instance, mne.BaseEpochs):
+        out = _epochs_recording(instance)
+    else:
+        raise InputError(
+            f"from_mne takes Raw or Epochs, not {type(instance).__name__}. For arrays, use from_array."
+        )
+    out = mask_bad(out)
+    record(out, "from_mne", {})
+    return out
+
+
+def channel_table(info: Any) -> pd.DataFrame:
+    """One row a channel: `name`, `kind`, `status`, and the position in mm with its `space`."""
+    table = pd.DataFrame({"name": info["ch_names"], "kind": info.get_channel_types()})
+    table["kind"] = [
+        kind if kind in _NEURAL_TYPES else _AUX_KINDS.get(kind, "misc") for kind in table["kind"]
+    ]
+    table["status"] = np.where(table["name"].isin(info["bads"]), "bad", "good")
+    metres = np.array([channel["loc"][:3] for channel in info["chs"]])
+    metres[~metres.any(axis=1)] = np.nan
+    table[["x", "y", "z"]] = metres * 1000
+    montage = info.get_montage() if info["dig"] else None
+    frame = montage.get_positions()["coord_frame"] if montage else "unknown"
+    table["space"] = np.where(np.isfinite(metres).all(axis=1), frame, "")
+    return table
+
+
+def annotation_table(raw: Any) -> pd.DataFrame:
+    """Annotations as events, with onsets from the first sample. Marks of joins between runs are left out."""
+    notes = raw.annotations
+    table = pd.DataFrame(
+        {
+            "onset": notes.onset - raw.first_time,
+            "duration": notes.duration,
+            "trial_type": list(notes.description),
+        }
+    )
+    return table[[text.lower() not in _EDGES for text in notes.description]].reset_index(drop=True)
+
+
+def raw_recording(
+    raw: Any, channels: pd.DataFrame, events: pd.DataFrame, token: str | None = None
+) -> xr.Dataset:
+    """One subject's Dataset from a Raw and a table of its channels. `token` identifies the samples."""
+    n, sfreq = int(raw.n_times), float(raw.info["sfreq"])
+    if raw.preload:
+        values = raw.get_data().astype(np.float32)
+    else:
+        length = block_length(len(channels))
+        values = da.map_blocks(
+            functools.partial(_read_block, raw.copy(), length),
+            chunks=da.core.normalize_chunks((-1, length), (len(channels), n)),
+            meta=meta(2, np.float32),
+            dtype=np.float32,
+            name=token,
+        )
+    notes = raw.annotations
+    joins = [
+        onset for onset, text in zip(notes.onset, notes.description, strict=True) if text.lower() in _EDGES
+    ]
+    samples = np.round((np.array(joins) - raw.first_time) * sfreq)
+    edges = np.unique(np.clip([0, *samples, n], 0, n)) / sfreq
+    segments = pd.DataFrame({"start": edges[:-1], "stop": edges[1:], "name": ""})
+    return _divided(values, sfreq, channels, events=events, segments=segments)
+
+
+def _read_block(raw: Any, length: int, block_id: Any = None) -> np.ndarray:
+    start = block_id[1] * length
+    return raw.get_data(start=start, stop=min(start + length, raw.n_times), verbose="error").astype(
+        np.float32
+    )
+
+
+def _epochs_recording(epochs: Any) -> xr.Dataset:
+    epochs = epochs if epochs.preload else epochs.copy().load_data()
+    names = {code: name for name, code in epochs.event_id.items()}
+    events = pd.DataFrame({"trial_type": [names.get(code, str(code)) for code in epochs.events[:, 2]]})
+    if epochs.metadata is not None:
+        metadata = epochs.metadata.reset_index(drop=True)
+        events = pd.concat([events.drop(columns=metadata.columns, errors="ignore"), metadata], axis=1)
+    values = epochs.get_data(picks="all", copy=False).astype(np.float32)
+    shift = events.pop("anchor_time") if "anchor_time" in events else None
+    out = _divided(values, epochs.info["sfreq"], channel_table(epochs.info), events=events, tmin=epochs.tmin)
+    return (
+        out if shift is None else out.assign_coords(anchor_time=("trial", shift.to_numpy(), {"units": "s"}))
+    )
+
+
+def _divided(values: Any, sfreq: float, channels: pd.DataFrame, **options: Any) -> xr.Dataset:
+    neural = channels["kind"].isin(_NEURAL_TYPES).to_numpy()
+    if not neural.any():
+        raise InputError("No channel is ECoG, SEEG, DBS or EEG. Set the types with set_channel_types.")
+    signal = values if neural.all() else values[..., np.flatnonzero(neural), :]
+    aux = None if neural.all() else values[..., np.flatnonzero(~neural), :]
+    return recording(signal, sfreq, channels[neural], aux=aux, aux_channels=channels[~neural], **options)

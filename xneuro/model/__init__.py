@@ -1,0 +1,1 @@
+"""The data model: dimensions and coordinates, subjects, history and errors."""

@@ -1,0 +1,108 @@
+"""Every dimension, coordinate and unit of the data model."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+
+class Name(NamedTuple):
+    """What a dimension or coordinate means."""
+
+    meaning: str
+    units: str | None = None
+    text: bool = False
+
+
+# Subjects do not share the labels of these: each has its own, and is padded to the largest.
+PADDED_DIMS = {
+    "channel": Name("a neural contact, or a pair of them after a bipolar reference", text=True),
+    "aux_channel": Name("a channel that is not neural: sound, trigger, ECG", text=True),
+    "source": Name("the channel that sends", text=True),
+    "target": Name("the channel that receives", text=True),
+    "event": Name("a row of the events table, numbered from 0"),
+    "trial": Name("an epoch, numbered as the event that it was cut around"),
+    "segment": Name("a run, or a stretch between gaps"),
+    "feature": Name("an input of a decoder", text=True),
+}
+
+# Subjects share the labels of these; one that lacks a label has NaN there.
+SHARED_DIMS = {
+    "subject": Name("a patient", text=True),
+    "time": Name("time in the recording, or from a trial's zero", "s"),
+    "freq": Name("centre frequency", "Hz"),
+    "band": Name("a named range of frequencies", text=True),
+    "lag": Name("delay of a predictor", "s"),
+    "order": Name("number of lags of an autoregressive model"),
+    "window": Name("a stretch of a trial"),
+    "fold": Name("a split of a cross-validation"),
+}
+
+CHANNEL_COORDS = {
+    "kind": Name("ecog, seeg, dbs or eeg", text=True),
+    "shaft": Name("the shaft, strip or grid", text=True),
+    "contact": Name("the contact's number on its shaft"),
+    "x": Name("position, left to right", "mm"),
+    "y": Name("position, back to front", "mm"),
+    "z": Name("position, bottom to top", "mm"),
+    "space": Name("the coordinate system of the position", text=True),
+    "tissue": Name("gray, white, or the user's own word", text=True),
+    "region": Name("anatomical label", text=True),
+    "lobe": Name("lobe", text=True),
+    "hemisphere": Name("L or R", text=True),
+    "status": Name("good or bad", text=True),
+    "channel_drop": Name("why the channel is NaN; empty if it is in use", text=True),
+}
+
+OTHER_COORDS = {
+    "aux_kind": Name("audio, envelope, trigger, ecg or misc", text=True),
+    "onset": Name("time of the event in the recording", "s"),
+    "anchor_time": Name("how long after the event's onset the trial's zero lies", "s"),
+    "trial_drop": Name("why the trial is NaN; empty if it is in use", text=True),
+    "late_drops": Name("JSON: drops, found while computing, on a dimension that the result lacks", text=True),
+    "segment_start": Name("time of the segment's first sample", "s"),
+    "segment_stop": Name("time just past the segment's last sample", "s"),
+    "segment_name": Name("the run that the segment comes from", text=True),
+    "time_end": Name("a subject's last time, where subjects differ in length", "s"),
+    "l_freq": Name("lower edge of a band", "Hz"),
+    "h_freq": Name("upper edge of a band", "Hz"),
+}
+
+DECLARED = PADDED_DIMS | SHARED_DIMS | CHANNEL_COORDS | OTHER_COORDS
+PAIR_DIMS = ("source", "target")
+SIGNAL_UNITS = "V"
+
+# Names of results. A user's column may not take one, since the column can become a result's coordinate.
+RESULT_NAMES = frozenset(
+    {"signal", "aux", "p", "r", "significant", "statistic", "change", "percent", "accuracy", "chance"}
+)
+
+
+def is_reserved(name: str) -> bool:
+    """Whether a user's column of this name would clash with the data model."""
+    dim, _, rest = name.partition("_")
+    return name in DECLARED or name in RESULT_NAMES or (dim in PAIR_DIMS and rest in CHANNEL_COORDS)
+
+
+def is_reason(name: str) -> bool:
+    """Whether a coordinate holds reasons for drops. No other coordinate may be lazy."""
+    return name in ("trial_drop", "late_drops") or name.endswith("channel_drop")
+
+
+def coordinate(name: str, dim: str, values: Any) -> tuple[str, np.ndarray, dict[str, str]]:
+    """A declared coordinate on `dim`, in the form that xarray takes, with its units."""
+    declared = DECLARED[name]
+    array = text_array(values) if declared.text else np.asarray(values)
+    return dim, array, {"units": declared.units} if declared.units else {}
+
+
+def text_array(values: Any) -> np.ndarray:
+    """Text of any length. Fixed-width strings would cut a longer label short when one is assigned."""
+    array = np.asarray(values, dtype=object)
+    return np.array([str(value) for value in array.flat], dtype=object).reshape(array.shape)
+
+
+def missing_value(dtype: np.dtype) -> Any:
+    """What stands for a missing or padded value: NaN wherever the type has one."""
+    if dtype.kind in "mM":
+        return dtype.type("NaT")
+    return {"b": False, "i": -1, "u": 0, "f": np.nan, "c": np.nan}.get(dtype.kind, "")

@@ -1,0 +1,19 @@
+"""The `.prep` accessor: filters, references, exclusions, epochs and warping."""
+
+from xneuro.model.analysis import Accessor, Method
+from xneuro.prep import epochs, exclusion, export, filtering, references, resampling, warping
+
+
+class Prep(Accessor):
+    """Lazy preprocessing. Each method returns new data and leaves its input as it was."""
+
+    notch = Method(filtering.notch)
+    filter = Method(filtering.filter)
+    envelope = Method(filtering.envelope)
+    resample = Method(resampling.resample)
+    rereference = Method(references.rereference)
+    exclude = Method(exclusion.exclude)
+    reject = Method(exclusion.reject)
+    epoch = Method(epochs.epoch)
+    warp = Method(warping.warp)
+    to_mne = Method(export.to_mne)

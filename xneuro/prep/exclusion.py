@@ -1,0 +1,155 @@
+"""Exclude channels and reject trials. They become NaN, and keep their place and a reason."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xneuro.model import drops
+from xneuro.model.analysis import per_subject, recorded
+from xneuro.model.errors import InputError, check_between, listing
+from xneuro.model.events import Where, as_list, matching
+from xneuro.model.recording import signal_of, with_signal
+from xneuro.model.schema import text_array
+from xneuro.model.subjects import split, subject_of
+from xneuro.model.tasks import meta, one_task
+
+_MAD_TO_SD = 1.4826
+_FEWEST_FOR_Z = 5
+
+
+@recorded("prep.exclude")
+def exclude(
+    data: xr.Dataset,
+    channels: str | Sequence[str] | Mapping[str, Sequence[str]] | None = None,
+    *,
+    where: Where | None = None,
+    reason: str = "excluded",
+) -> xr.Dataset:
+    """Mark channels bad and make them NaN, so that no reference or analysis uses them.
+
+    Parameters
+    ----------
+    channels
+        Names, excluded in every subject that has them; or a dict of names by subject.
+    where
+        Conditions on the channels' coordinates, such as ``{"tissue": "white"}``.
+    reason
+        What the drop log says.
+    """
+    if channels is None and not where:
+        raise InputError("Nothing to exclude was named. Give channels, or where=.")
+    _check_labels(data, "channel", channels)
+    return _exclude(data, channels, where, reason or "excluded")
+
+
+@per_subject
+def _exclude(data: xr.Dataset, channels: Any, where: Where | None, reason: str) -> xr.Dataset:
+    data = drops.mark_bad(data, np.where(_chosen(data, "channel", channels, where), reason, ""))
+    return with_signal(data, signal_of(data))
+
+
+@recorded("prep.reject")
+def reject(
+    data: xr.Dataset,
+    trials: int | Sequence[int] | Mapping[str, Sequence[int]] | None = None,
+    *,
+    where: Where | None = None,
+    peak_to_peak: float | None = None,
+    z: float | None = None,
+    reason: str = "rejected",
+) -> xr.Dataset:
+    """Make trials NaN, by label or by the size of their signal. `xn.drop_log` lists them.
+
+    Parameters
+    ----------
+    trials
+        Labels of trials, rejected in every subject that has them; or a dict of labels by subject.
+    where
+        Conditions on the trials' columns, such as ``{"correct": False}``.
+    peak_to_peak
+        Reject a trial in which any channel spans more than this many volts.
+    z
+        Reject a trial in which any channel's log span lies more than `z` robust standard deviations above
+        that channel's median over trials.
+    reason
+        What the drop log says of trials picked by `trials` or `where`.
+    """
+    if trials is None and not where and peak_to_peak is None and z is None:
+        raise InputError("Nothing to reject by was given. Give trials, where=, peak_to_peak= or z=.")
+    for name, limit in (("peak_to_peak", peak_to_peak), ("z", z)):
+        if limit is not None:
+            check_between(name, limit)
+    if "trial" in data.dims:
+        _check_labels(data, "trial", trials)
+    return _reject(data, trials, where, peak_to_peak, z, reason or "rejected")
+
+
+@per_subject
+def _reject(
+    data: xr.Dataset, trials: Any, where: Where | None, volts: float | None, z: float | None, reason: str
+) -> xr.Dataset:
+    signal = signal_of(data, "trials")
+    if z is not None and len(signal) < _FEWEST_FOR_Z:
+        raise InputError(f"z= needs {_FEWEST_FOR_Z} trials or more, not {len(signal)}. Use peak_to_peak=.")
+    reasons = text_array(np.where(_chosen(data, "trial", trials, where), reason, ""))
+    if volts is not None or z is not None:
+        spans = signal.rechunk({2: -1}).map_blocks(_span, drop_axis=2, meta=meta(2, np.float32))
+        names = data["channel"].values.tolist()
+        reasons = one_task(
+            _too_large, spans, reasons, shape=reasons.shape, dtype=object, names=names, volts=volts, z=z
+        )
+    data = drops.with_reasons(data, "trial", reasons)
+    return with_signal(data, da.where((reasons != "")[:, None, None], np.float32(np.nan), signal))
+
+
+def _span(block: np.ndarray) -> np.ndarray:
+    return np.fmax.reduce(block, axis=-1) - np.fmin.reduce(block, axis=-1)
+
+
+def _too_large(
+    spans: np.ndarray, reasons: np.ndarray, names: list[str], volts: float | None, z: float | None
+) -> np.ndarray:
+    reasons = reasons.copy()
+    spans = np.where((reasons == "")[:, None] & (spans > 0), spans, np.nan)
+    logs = pd.DataFrame(np.log(spans))
+    centred = logs - logs.median()
+    scores = (centred / (_MAD_TO_SD * centred.abs().median()).replace(0, np.nan)).to_numpy()
+    for values, limit, words in (
+        (spans, volts, "{} spans {:.3g} V"),
+        (scores, z, "{} has a span of z = {:.1f}"),
+    ):
+        if limit is not None:
+            for trial in np.flatnonzero((values > limit).any(axis=1) & (reasons == "")):
+                worst = np.nanargmax(values[trial])
+                reasons[trial] = words.format(names[worst], values[trial, worst]) + f", above {limit:g}"
+    return reasons
+
+
+def _chosen(data: xr.Dataset, dim: str, labels: Any, where: Where | None) -> np.ndarray:
+    if isinstance(labels, Mapping):
+        labels = labels.get(subject_of(data), [])
+    chosen = matching(data, {dim: [] if labels is None else labels}, dim)
+    return chosen | matching(data, where, dim) if where else chosen
+
+
+def _check_labels(data: xr.Dataset, dim: str, labels: Any) -> None:
+    """A label that no subject has is a typing error, and would otherwise exclude nothing quietly."""
+    if labels is None:
+        return
+    if isinstance(labels, Mapping):
+        parts = split(data)
+        for subject, own in labels.items():
+            if subject not in parts:
+                raise InputError(f"No subject is called {subject!r}. Choose from: {listing(parts)}.")
+            _check_labels(parts[subject], dim, own)
+        return
+    present = dict.fromkeys(data[dim].values.ravel().tolist())
+    unknown = [label for label in as_list(labels) if label not in present]
+    if unknown:
+        raise InputError(
+            f"No {dim} is called {listing(map(repr, unknown))}. Choose from: {listing(present)}."
+        )

@@ -1,0 +1,1 @@
+"""Nulls and corrections, written once for every analysis. Arrays in, arrays out; NaN is untested."""

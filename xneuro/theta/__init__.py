@@ -1,0 +1,7 @@
+"""The `.theta` accessor."""
+
+from xneuro.model.analysis import Accessor
+
+
+class Theta(Accessor):
+    """The `.theta` accessor."""

@@ -1,0 +1,35 @@
+"""The record of what a simulation planted."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xneuro.model.errors import InputError
+from xneuro.model.history import plain, record
+from xneuro.model.subjects import stack
+
+
+def simulated_study(
+    name: str,
+    subjects: Mapping[str, xr.Dataset],
+    planted: Sequence[Mapping[str, Any]],
+    arguments: Mapping[str, Any],
+) -> xr.Dataset:
+    """The study `name` from its subjects. `planted` has a row, with its `subject`, for each planted effect."""
+    study = stack(subjects).assign_attrs(truth=json.dumps(plain(planted)))
+    record(study, f"simulate.{name}", arguments)
+    return study
+
+
+def truth(study: xr.Dataset) -> pd.DataFrame:
+    """What was planted in a simulated study, a row for each effect. It survives `.prep` and a store."""
+    if "truth" not in study.attrs:
+        raise InputError("This data has no planted truth. Pass a study from xn.simulate, or its trials.")
+    table = pd.DataFrame(json.loads(study.attrs["truth"]))
+    if "subject" in table and "subject" in study.coords:
+        table = table[table["subject"].isin(np.atleast_1d(study["subject"].values))]
+    return table.reset_index(drop=True)

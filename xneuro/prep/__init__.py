@@ -1,7 +1,7 @@
 """The `.prep` accessor: filters, references, exclusions, epochs and warping."""
 
 from xneuro.model.analysis import Accessor, Method
-from xneuro.prep import epochs, exclusion, export, filtering, references, resampling, warping
+from xneuro.prep import epochs, exclusion, export, filtering, references, resampling, sound, warping
 
 
 class Prep(Accessor):
@@ -11,6 +11,7 @@ class Prep(Accessor):
     filter = Method(filtering.filter)
     envelope = Method(filtering.envelope)
     resample = Method(resampling.resample)
+    add_sound = Method(sound.add_sound)
     rereference = Method(references.rereference)
     exclude = Method(exclusion.exclude)
     reject = Method(exclusion.reject)

@@ -1,0 +1,124 @@
+"""The Gabor transform of a recording or of trials: amplitude, phase, or both as complex numbers."""
+
+import functools
+from typing import Any, Literal, NamedTuple
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xneuro.kernels.gabor import Bank, Transform
+from xneuro.model.analysis import analysis
+from xneuro.model.channels import coords_on
+from xneuro.model.recording import signal_of
+from xneuro.model.schema import SIGNAL_UNITS
+from xneuro.model.tasks import batch_size, block_length, meta, with_halo
+from xneuro.model.timing import segments_of, times_of
+from xneuro.tfr.bank import Bands, Filters, Freqs, Widths, filters_for
+
+Output = Literal["amplitude", "phase", "transform"]
+
+# The FFT takes this many rows in one vector pass.
+_FEWEST_ROWS = 8
+
+
+@analysis("tfr.amplitude")
+def amplitude(
+    data: xr.Dataset, freqs: Freqs = None, *, bands: Bands = None, fbw: Widths = 0.25, decim: int = 1
+) -> xr.DataArray:
+    """Gabor amplitude of a recording or of trials, on ([trial,] channel, freq, time). A unit sine gives 1.
+
+    Parameters
+    ----------
+    freqs
+        Centre frequencies in Hz. By default, those of Canolty et al.'s 50 that fit the data.
+    bands
+        In place of `freqs`: edges in Hz by name. Each band is the mean over centres that cover it.
+    fbw
+        A filter's full width at half amplitude over its centre; one value, or one a frequency or band.
+        The filter equals a Morlet wavelet of 2.3548 / `fbw` cycles.
+    decim
+        Keep every `decim`-th sample. The others are never computed, and the kept ones are unchanged.
+    """
+    return _transformed(data, filters_for(data, freqs, bands, fbw, decim), "amplitude")
+
+
+@analysis("tfr.phase")
+def phase(data: xr.Dataset, freqs: Freqs = None, *, fbw: Widths = 0.25, decim: int = 1) -> xr.DataArray:
+    """Gabor phase in radians, 0 at a wave's peak. The options are those of `amplitude`."""
+    return _transformed(data, filters_for(data, freqs, None, fbw, decim), "phase")
+
+
+@analysis("tfr.transform")
+def transform(data: xr.Dataset, freqs: Freqs = None, *, fbw: Widths = 0.25, decim: int = 1) -> xr.DataArray:
+    """The complex Gabor transform, amplitude × exp(i phase). The options are those of `amplitude`."""
+    return _transformed(data, filters_for(data, freqs, None, fbw, decim), "transform")
+
+
+class Blocks(NamedTuple):
+    """Where each widened block along time starts, and the edges of the blocks' decimated samples."""
+
+    firsts: np.ndarray
+    edges: np.ndarray
+    segments: np.ndarray
+
+    def transform(self, block: np.ndarray, number: int, bank: Bank) -> Transform:
+        """The transform of one widened block (..., time), with its leading axes as rows."""
+        start, stop = self.edges[number : number + 2].tolist()
+        first = int(self.firsts[number])
+        rows = block.reshape(-1, block.shape[-1])
+        return Transform(rows, bank, self.segments - first, start * bank.decim - first, stop - start)
+
+
+def widened(data: xr.Dataset, signal: da.Array, bank: Bank) -> tuple[da.Array, Blocks]:
+    """`signal` in blocks along time that hold all that the filters reach."""
+    wide, firsts, edges = with_halo(signal, bank.reach)
+    return wide, Blocks(firsts, -(-edges // bank.decim), segments_of(data))
+
+
+def time_block(signal: da.Array, bank: Bank) -> int:
+    """Samples in a block along time. It is fixed, so that not even rounding depends on the chunks."""
+    return -1 if signal.ndim == 3 else max(block_length(signal.shape[0]), 4 * bank.reach)
+
+
+def _transformed(data: xr.Dataset, filters: Filters, output: Output) -> xr.DataArray:
+    signal, bank = signal_of(data), filters.bank
+    dtype = np.dtype(np.complex64 if output == "transform" else np.float32)
+    length = time_block(signal, bank)
+    samples = signal.shape[-1] if length < 0 else min(length, signal.shape[-1])
+    rows = batch_size(max(bank.size * samples // bank.decim, samples) * dtype.itemsize)
+    rows = max(1, round(rows / _FEWEST_ROWS)) * _FEWEST_ROWS
+    chunks = (max(1, rows // signal.shape[-2]), rows, length)[-signal.ndim :]
+    wide, blocks = widened(data, signal.rechunk(chunks, method="tasks"), bank)
+    values = wide.map_blocks(
+        functools.partial(_transform_block, bank=bank, blocks=blocks, output=output),
+        new_axis=signal.ndim - 1,
+        chunks=(*wide.chunks[:-1], (bank.size,), tuple(np.diff(blocks.edges).tolist())),
+        meta=meta(signal.ndim + 1, dtype),
+        token="gabor",
+    )
+    lead = ("trial", "channel")[-(signal.ndim - 1) :]
+    time = ("time", times_of(data)[:: bank.decim], data["time"].attrs)
+    return xr.DataArray(
+        values,
+        dims=(*lead, filters.dim, "time"),
+        coords=coords_on(data, *lead) | filters.coords | {"time": time},
+        name=output,
+        attrs={"units": "rad" if output == "phase" else SIGNAL_UNITS},
+    )
+
+
+def _transform_block(
+    block: np.ndarray, block_id: Any = None, *, bank: Bank, blocks: Blocks, output: Output
+) -> np.ndarray:
+    number = block_id[-1]
+    gabor = blocks.transform(block, number, bank)
+    shape = (*block.shape[:-1], bank.size, blocks.edges[number + 1] - blocks.edges[number])
+    out = np.empty(shape, np.complex64 if output == "transform" else np.float32)
+    rows = out.reshape(int(np.prod(shape[:-2])), *shape[-2:])
+    for member in range(bank.size):
+        if output == "amplitude":
+            gabor.amplitude(member, rows[:, member])
+        else:
+            rows[:, member] = np.angle(gabor.phasors(member)) if output == "phase" else gabor.complex(member)
+    return out

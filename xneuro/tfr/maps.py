@@ -1,0 +1,69 @@
+"""Event-related time–frequency maps of a continuous recording."""
+
+from typing import Literal
+
+import xarray as xr
+
+from xneuro.model.analysis import analysis
+from xneuro.model.errors import check_choice
+from xneuro.model.events import Where
+from xneuro.model.recording import signal_of
+from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
+from xneuro.tfr.responses import Test, epochs_for, tested_responses
+from xneuro.tfr.sections import USUAL_SECONDS
+from xneuro.tfr.trials import Span
+
+
+@analysis("tfr.event_related")
+def event_related(
+    data: xr.Dataset,
+    tmin: float = -0.5,
+    tmax: float = 1.5,
+    *,
+    baseline: Span | None = None,
+    freqs: Freqs = None,
+    bands: Bands = None,
+    where: Where | None = None,
+    by: str | None = None,
+    anchor: str = "onset",
+    fbw: Widths = 0.25,
+    decim: int | None = None,
+    null: Literal["shifts", "trial_mean"] = "shifts",
+    permutations: int | None = None,
+    section: float | None = USUAL_SECONDS,
+    correction: Literal["fdr", "none"] = "fdr",
+    alpha: float = 0.01,
+    seed: int = 0,
+) -> xr.Dataset:
+    """How each channel's amplitude changes around events, tested against circular shifts of the events.
+
+    Gives `z`, `p`, `p_uncorrected`, `significant`, `percent` and `percent_se` on ([by,] channel, freq, time),
+    and `n_trials`, which leaves out epochs with missing samples. The channels' position z is `channel_z`.
+
+    Parameters
+    ----------
+    tmin, tmax, where, anchor
+        The epochs, as for `prep.epoch`.
+    baseline
+        The reference period in seconds; by default from `tmin` to 0.
+    freqs, bands, fbw, decim
+        As for `amplitude`. By default `decim` leaves about 100 samples a second; events are rounded to them.
+    by
+        A column of the events. Each of its values gets its own map.
+    null
+        "shifts" divides the change from baseline by its own SD under shifts. "trial_mean" divides it by the
+        SD of the trial mean, as Canolty et al. do, which leaves out the baseline's noise.
+    permutations
+        How many shifts to draw. By default the SD is exact, over all shifts, which is also faster.
+    section
+        Events shift around their own section of the recording, of about this many seconds at most, which
+        bounds memory. With None they shift around the whole recording.
+    correction, alpha
+        The false discovery rate over all of a subject's values, or no correction; and the level.
+    """
+    check_choice("null", null, ["shifts", "trial_mean"])
+    signal = signal_of(data, "continuous")
+    bank, dim, coords = filters_for(data, freqs, bands, fbw, decim)
+    epochs = epochs_for(data, bank.decim, (tmin, tmax), baseline, where, by, anchor)
+    test = Test(null, permutations, section, correction, alpha, seed)
+    return tested_responses(data, signal, bank, epochs, test, dim).assign_coords(coords)

@@ -1,0 +1,225 @@
+"""Event-locked means of an amplitude, and their test against shifts of the events. `.theta` shares this."""
+
+import functools
+from collections.abc import Hashable, Iterator, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xneuro.model import drops
+from xneuro.model.errors import InputError, check_between, check_choice, check_count
+from xneuro.model.events import Where, column_of, groups_of, select
+from xneuro.model.tasks import meta
+from xneuro.model.timing import event_times, segments_of, sfreq_of, times_of
+from xneuro.prep.epochs import epoch_samples, locate
+from xneuro.stats.shifts import EventShifts
+from xneuro.stats.streams import stream
+from xneuro.tfr.outcomes import coords_beside_z, fdr_corrected, two_sided_p, verdict
+from xneuro.tfr.sections import Section, alike_rows, sections_of, summed_over_sections
+from xneuro.tfr.trials import Span, group_coords, samples_in
+
+# What a section adds up, for each time: trials, baseline means, changes, their squares, the null's variance.
+_SUMS = 5
+# An SD below this share of the amplitude is rounding.
+_FLAT = 1e-6
+
+
+class Source(Protocol):
+    """Makes `size` decimated amplitudes of each row, as `kernels.gabor.Bank` does."""
+
+    @property
+    def size(self) -> int: ...
+    @property
+    def decim(self) -> int: ...
+    @property
+    def reach(self) -> int: ...
+    def amplitudes(self, x: np.ndarray, segments: np.ndarray, first: int, count: int) -> Iterator[np.ndarray]:
+        """Each amplitude (row, count) in turn, at the samples of x from `first` on."""
+
+
+class Epochs(NamedTuple):
+    """Epochs on the decimated time axis: each group's first samples, and what labels them."""
+
+    starts: list[np.ndarray]
+    times: np.ndarray
+    baseline: slice
+    by: str | None
+    coords: dict[Hashable, Any]
+    dropped: list[drops.Entry]
+
+
+class Test(NamedTuple):
+    """The options of an event-related test."""
+
+    null: str
+    permutations: int | None
+    section: float | None
+    correction: str
+    alpha: float
+    seed: int
+
+
+def epochs_for(
+    data: xr.Dataset,
+    decim: int,
+    span: Span,
+    baseline: Span | None,
+    where: Where | None,
+    by: str | None,
+    anchor: str,
+) -> Epochs:
+    """The usable epochs of the chosen events, whose times are rounded to the decimated samples."""
+    rate, origin = sfreq_of(data) / decim, times_of(data)[0]
+    first, length = epoch_samples(*span, rate)
+    times = np.arange(first, first + length) / rate
+    baseline = (span[0], 0.0) if baseline is None else baseline
+    rest = samples_in(times, "baseline", baseline)
+    if baseline[0] < span[0] - 1 / rate or baseline[1] > span[1] + 1 / rate:
+        raise InputError(
+            f"baseline={baseline!r} reaches outside the epoch, which spans {span[0]:g} to {span[1]:g} s. "
+            "Choose times within that range, or widen tmin and tmax."
+        )
+    chosen = data.isel(event=select(data, where))
+    zeros = column_of(chosen, "onset", "event") + event_times(chosen, anchor, "event")
+    zeros = origin + np.floor((zeros - origin) * rate + 0.5) / rate
+    starts, reasons = locate(data, zeros, first * decim, (length - 1) * decim + 1)
+    groups = groups_of(chosen, by, "event")
+    return Epochs(
+        [starts[own[reasons[own] == ""]] // decim for own in groups.values()],
+        times,
+        rest,
+        by,
+        group_coords(by, groups) | {"time": ("time", times, {"units": "s"})},
+        drops.reason_entries("event", chosen["event"].values, reasons),
+    )
+
+
+def tested_responses(
+    data: xr.Dataset, signal: da.Array, source: Source, epochs: Epochs, test: Test, dim: str
+) -> xr.Dataset:
+    """The result of `event_related` on ([by,] channel, `dim`, time), without the labels of `dim`."""
+    check_choice("correction", test.correction, ["fdr", "none"])
+    check_between("alpha", test.alpha, 0, 1)
+    check_count("seed", test.seed, 0)
+    if test.permutations is not None:
+        check_count("permutations", test.permutations, 2)
+    sums = _sums(data, signal, source, epochs, test)
+    summary = functools.partial(_summary, baseline=epochs.baseline if test.null == "baseline" else None)
+    chunks = (sums.chunks[0], (4,), *sums.chunks[2:])
+    values = sums.map_blocks(summary, chunks=chunks, meta=meta(5, np.float32), token="responses")
+    values = values[:, :, 0].swapaxes(0, 1) if epochs.by is None else values.transpose(1, 2, 0, 3, 4)
+    z, percent, error, trials = values
+    dims = (*([] if epochs.by is None else [epochs.by]), "channel", dim, "time")
+    uncorrected = two_sided_p(z.astype(float))
+    p = fdr_corrected(uncorrected) if test.correction == "fdr" else uncorrected
+    variables = {
+        "z": (dims, z, {"units": "1"}),
+        **verdict(dims, p, uncorrected, test.correction, test.alpha),
+        "percent": (dims, percent, {"units": "%"}),
+        "percent_se": (dims, error, {"units": "%"}),
+        "n_trials": (dims[:-1], trials[..., 0], {"units": "1"}),
+    }
+    return drops.log(xr.Dataset(variables, coords_beside_z(data) | epochs.coords), epochs.dropped)
+
+
+def _sums(data: xr.Dataset, signal: da.Array, source: Source, epochs: Epochs, test: Test) -> da.Array:
+    decim, length = source.decim, len(epochs.times)
+    n = -(-signal.shape[1] // decim)
+    sections = sections_of(n, sfreq_of(data) / decim, test.section)
+    if min(section.stop - section.start for section in sections) < 2 * length:
+        raise InputError(
+            "The recording, or a section of it, is shorter than two epochs, which leaves events no room to "
+            "shift. Shorten the epoch, raise section, or pass more of the recording."
+        )
+    tasks = {}
+    for section in sections:
+        starts = [own[(own >= section.start) & (own < section.stop)] for own in epochs.starts]
+        if any(len(own) for own in starts):
+            tasks[section] = functools.partial(
+                _section_sums,
+                source=source,
+                section=section,
+                starts=starts,
+                count=min(section.stop + length, n) - section.start,
+                length=length,
+                baseline=epochs.baseline,
+                test=test._replace(correction="", alpha=0),
+            )
+    shape = (_SUMS, len(epochs.starts), source.size, length)
+    return summed_over_sections(signal, segments_of(data), tasks, decim, source.reach + length * decim, shape)
+
+
+def _section_sums(
+    x: np.ndarray,
+    *,
+    segments: np.ndarray,
+    origin: int,
+    source: Source,
+    section: Section,
+    starts: Sequence[np.ndarray],
+    count: int,
+    length: int,
+    baseline: slice,
+    test: Test,
+) -> np.ndarray:
+    n, starts = section.stop - section.start, [own - section.start for own in starts]
+    rng = stream(test.seed, "event shifts", section.number)
+    shifts = None if test.permutations is None else rng.random(test.permutations)
+    out = np.zeros((len(x), _SUMS, len(starts), source.size, length))
+    plans: dict[bytes, tuple[list[np.ndarray], EventShifts | None]] = {}
+    series = source.amplitudes(x, segments, section.start * source.decim - origin, count)
+    for member, amplitude in enumerate(series):
+        finite = np.isfinite(amplitude)
+        for key, rows in alike_rows(finite):
+            mask = finite[rows[0]]
+            if key not in plans:
+                plans[key] = _plan(
+                    mask, starts, n, length, baseline if test.null == "shifts" else None, shifts
+                )
+            whole, null = plans[key]
+            if null is None:
+                continue
+            values = amplitude if len(rows) == len(x) else amplitude[rows]
+            for group, own in enumerate(whole):
+                out[rows, :-1, group, member] = _epoch_sums(values, own, length, baseline)
+            if test.null != "baseline":
+                values = values[:, :n] if mask.all() else values[:, :n][:, mask[:n]]
+                out[rows, -1, :, member] = null.variance(values).swapaxes(0, 1)
+    return out
+
+
+def _plan(
+    finite: np.ndarray,
+    starts: Sequence[np.ndarray],
+    n: int,
+    length: int,
+    baseline: slice | None,
+    shifts: np.ndarray | None,
+) -> tuple[list[np.ndarray], EventShifts | None]:
+    """The epochs that miss no sample, and their shifts around the finite samples among the first `n`."""
+    before = np.cumulative_sum(finite, include_initial=True)
+    whole = [own[before[own + length] - before[own] == length] for own in starts]
+    if before[n] < 2 * length or not any(len(own) for own in whole):
+        return whole, None
+    return whole, EventShifts([before[own] for own in whole], int(before[n]), length, baseline, shifts)
+
+
+def _epoch_sums(values: np.ndarray, starts: np.ndarray, length: int, baseline: slice) -> np.ndarray:
+    epochs = np.lib.stride_tricks.sliding_window_view(values, length, axis=1)[:, starts].astype(float)
+    rest = epochs[..., baseline].mean(axis=2, keepdims=True)
+    epochs -= rest
+    sums = (len(starts), rest.sum(axis=1), epochs.sum(axis=1), np.einsum("ret,ret->rt", epochs, epochs))
+    return np.stack(np.broadcast_arrays(*sums), axis=1)
+
+
+def _summary(sums: np.ndarray, baseline: slice | None) -> np.ndarray:
+    """z, percent, its SE and the trials' count. With `baseline`, z is in SDs of the mean over those times."""
+    trials, rest, change, squares, variance = sums.swapaxes(0, 1)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if baseline is not None:
+            variance = change[..., baseline].var(axis=-1, ddof=1, keepdims=True)
+        z = np.where(variance > (_FLAT * rest) ** 2, change / np.sqrt(variance), np.nan)
+        spread = np.sqrt(np.maximum(squares - change**2 / trials, 0) * trials / (trials - 1))
+        return np.stack([z, 100 * change / rest, 100 * spread / rest, trials], axis=1, dtype=np.float32)

@@ -1,0 +1,78 @@
+"""Shift nulls go around sections of a recording, so that no task needs the whole of a long one."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import dask.array as da
+import numpy as np
+from scipy import fft
+
+from xneuro.model.errors import check_between
+from xneuro.model.tasks import meta
+
+# Canolty et al. recorded in blocks of six minutes.
+USUAL_SECONDS = 360.0
+_ROWS = 8
+
+
+class Section(NamedTuple):
+    """Decimated samples `start` to `stop` of a recording."""
+
+    number: int
+    start: int
+    stop: int
+
+
+def sections_of(n: int, rate: float, seconds: float | None) -> list[Section]:
+    """`n` samples at `rate` in nearly equal sections of about `seconds` at most; one, if that is None."""
+    if seconds is not None:
+        check_between("section", seconds, 1)
+    count = 1 if seconds is None else max(1, math.ceil(n / (seconds * rate) - 0.05))
+    edges = [0]
+    for left in range(count, 1, -1):
+        # A length that suits the FFT.
+        edges.append(edges[-1] + fft.prev_fast_len(max(1, (n - edges[-1]) // left)))
+    return [Section(number, *ends) for number, ends in enumerate(itertools.pairwise([*edges, n]))]
+
+
+def summed_over_sections(
+    signal: da.Array,
+    segments: np.ndarray,
+    tasks: Mapping[Section, Callable[..., np.ndarray]],
+    decim: int,
+    halo: int,
+    shape: Sequence[int],
+) -> da.Array:
+    """(channel, *shape), float64: the sum of the sections' tasks, each run on a few channels at a time.
+
+    A task gets `x` (row, time) with up to `halo` more samples at each end, the `segments` as positions along
+    x, and `origin`, the position in the recording of x's first sample.
+    """
+    signal = signal.rechunk({0: _ROWS}, method="tasks")
+    axes = tuple(f"new{axis}" for axis in range(len(shape)))
+    parts = []
+    for section, task in tasks.items():
+        origin = max(0, section.start * decim - halo)
+        part = da.blockwise(
+            functools.partial(task, segments=segments - origin, origin=origin),
+            ("channel", *axes),
+            signal[:, origin : section.stop * decim + halo],
+            ("channel", "time"),
+            new_axes=dict(zip(axes, shape, strict=True)),
+            concatenate=True,
+            token="section",
+            meta=meta(1 + len(shape), float),
+        )
+        parts.append(part)
+    return parts[0] if len(parts) == 1 else da.stack(parts).sum(axis=0, split_every=2)
+
+
+def alike_rows(finite: np.ndarray) -> Iterator[tuple[bytes, np.ndarray]]:
+    """The sets of rows of `finite` (row, time) that miss the same samples, each after its pattern."""
+    groups: dict[bytes, list[int]] = {}
+    for row, packed in enumerate(np.packbits(finite, axis=1)):
+        groups.setdefault(packed.tobytes(), []).append(row)
+    return ((key, np.array(rows)) for key, rows in groups.items())

@@ -1,0 +1,241 @@
+"""Predict a sound or the task's state from a band's lagged activity."""
+
+import functools
+import math
+from collections.abc import Hashable
+from typing import Any, Literal
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xneuro.kernels.threads import serial
+from xneuro.model import drops
+from xneuro.model.analysis import analysis
+from xneuro.model.channels import coords_on
+from xneuro.model.errors import InputError, check_between, check_choice, check_count, check_pair
+from xneuro.model.events import Where
+from xneuro.model.recording import signal_of
+from xneuro.model.schema import SIGNAL_UNITS, coordinate, text_array
+from xneuro.model.subjects import subject_prefix
+from xneuro.model.tasks import meta, one_task
+from xneuro.model.timing import Window, segments_of
+from xneuro.stats.permutation import permutation_p
+from xneuro.stats.shifts import studentised_max_p
+from xneuro.tfr.outcomes import verdict
+from xneuro.theta.features import THETA, Band, Feature, with_feature
+from xneuro.theta.folds import Plan, cross_validate, varies
+from xneuro.theta.targets import Form, Target, at_rate, target_of
+
+_CHANNELS_A_TASK = 8
+# Each two folds meet twice in the mean r, with training and test swapped, and the two terms agree. Shifting
+# the target under fixed predictions makes them independent, which halves the variance.
+_WIDENING = math.sqrt(2)
+
+
+@analysis("theta.regress")
+def regress(
+    data: xr.Dataset,
+    target: str | np.ndarray | xr.DataArray | None = None,
+    *,
+    form: Form = "envelope",
+    where: Where | None = None,
+    window: Window | None = None,
+    band: Band | None = THETA,
+    feature: Feature = "envelope",
+    lags: tuple[float, float] = (0.0, 0.5),
+    sfreq: float = 100.0,
+    folds: int = 5,
+    train: Literal["rest", "one"] = "rest",
+    per_channel: bool = False,
+    n_channels: int | None = None,
+    model: Literal["ridge", "boosting"] = "ridge",
+    penalty: float | None = None,
+    permutations: int = 1000,
+    alpha: float = 0.05,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Predict a target from a band's lagged envelope or activity, over contiguous folds.
+
+    Gives `r` (fold), `mean_r`, `p`, `significant`, the held-out `prediction` and the `observed` target
+    (time), and for ridge `weights` (fold, channel, lag) and `penalty` (fold). A fold in which the target
+    never changes has no r: `xn.drop_log` names it, and `mean_r` is over the others.
+
+    Parameters
+    ----------
+    target
+        An aux channel's name, by default the one sound channel; "task", which is 1 during events and else 0;
+        or a series with a value for each sample.
+    form
+        Whether an aux channel's "envelope" or its "waveform" is predicted. Channels of kind "envelope" or
+        "trigger" are taken as they are.
+    where, window
+        For "task": which events count, and from when to when after their onset, in seconds or as columns of
+        times. The default is (0, "duration").
+    band, feature
+        The band in Hz, and its "envelope" or its "activity". With `band=None` the signal is used as it is.
+    lags
+        The signal from this many seconds after a moment to that many predicts the target at that moment.
+        Use negative lags for activity that leads the sound, as in speaking.
+    sfreq
+        The rate, in Hz, of the model.
+    folds, train
+        The number of blocks. Each is tested after training on the "rest", or, as in Jaquet's thesis, each is
+        the "one" that trains, and the rest is tested. A span of lags is left out between the two.
+    per_channel
+        Fit each channel alone. Results gain `channel`, and `p` is family-wise, beside `p_uncorrected`.
+    n_channels
+        Use only this many channels: those that correlate most with the target in each training set.
+    model, penalty
+        Ridge, or gradient-boosted trees, which are nonlinear. Ridge's penalty is relative to each channel's
+        variance; by default it is chosen inside each training set.
+    permutations
+        The number of circular shifts of the target that `mean_r` is tested against.
+    """
+    signal_of(data, "continuous")
+    check_between("sfreq", sfreq)
+    check_between("alpha", alpha, 0, 1)
+    plan = Plan(*_lag_samples(lags, sfreq), folds, train, model, penalty, n_channels, permutations, seed)
+    _check_plan(plan, per_channel)
+    filtered = data if band is None else with_feature(data, band, feature)
+    if band is not None and feature == "activity" and band[1] > sfreq / 2:
+        raise InputError(
+            f"Activity up to {band[1]:g} Hz is above the Nyquist frequency of a model at {sfreq:g} Hz. "
+            'Use feature="envelope", or raise sfreq.'
+        )
+    features, times = at_rate(signal_of(filtered), data, sfreq)
+    if len(times) < plan.fewest + plan.gap:
+        raise InputError(
+            f"The recording lasts {len(times) / sfreq:.3g} s, and {folds} folds with these lags need "
+            f"{(plan.fewest + plan.gap) / sfreq:.3g} s. Use fewer folds or shorter lags."
+        )
+    axis = data.drop_dims("time").assign_coords(time=coordinate("time", "time", times))
+    goal = target_of(data, axis, target, form, where, window)
+    prefix = subject_prefix(data)
+    observed = one_task(_checked, goal.values, shape=times.shape, dtype=np.float32, name=prefix + goal.name)
+    fits = _fits(features, observed, segments_of(axis), plan, per_channel, prefix)
+    coords: dict[Hashable, Any] = coords_on(data, "channel") | {
+        "time": axis["time"].variable,
+        "fold": coordinate("fold", "fold", np.arange(folds)),
+    }
+    result = _labelled(fits, plan, per_channel, alpha, prefix)
+    result["observed"] = ("time", observed, {"units": "1"})
+    if model == "ridge":
+        coords["lag"] = coordinate("lag", "lag", (plan.first_lag + np.arange(plan.lags)) / sfreq)
+    elif not per_channel:
+        coords = {name: coord for name, coord in coords.items() if name in ("time", "fold")}
+    return _with_drops(drops.carry_over(filtered, xr.Dataset(result, coords)), fits["r"], goal)
+
+
+def _lag_samples(lags: Any, sfreq: float) -> tuple[int, int]:
+    ends = check_pair("lags", lags)
+    for end in ends:
+        check_between("lags", end, -np.inf)
+    first, last = (round(end * sfreq) for end in ends)
+    if last < first:
+        raise InputError(f"lags={lags!r} ends before it starts. Give (first, last) in seconds.")
+    return first, last - first + 1
+
+
+def _check_plan(plan: Plan, per_channel: bool) -> None:
+    check_count("folds", plan.folds, 2)
+    check_count("permutations", plan.permutations, 2)
+    check_count("seed", plan.seed, 0)
+    check_choice("train", plan.train, ["rest", "one"])
+    check_choice("model", plan.model, ["ridge", "boosting"])
+    if plan.penalty is not None:
+        check_between("penalty", plan.penalty)
+        if plan.model != "ridge":
+            raise InputError('Only model="ridge" has a penalty. Leave penalty out.')
+    if plan.n_channels is not None:
+        check_count("n_channels", plan.n_channels)
+        if per_channel:
+            raise InputError("n_channels chooses channels for a joint model. Leave it or per_channel out.")
+
+
+def _checked(target: np.ndarray, name: str) -> np.ndarray:
+    if not varies(target):
+        raise InputError(
+            f"{name} is constant or missing throughout, so there is nothing to predict. "
+            "Choose another target, or a part of the recording in which it changes."
+        )
+    return target
+
+
+def _fits(
+    features: da.Array, target: da.Array, segments: np.ndarray, plan: Plan, per_channel: bool, prefix: str
+) -> dict[str, da.Array]:
+    """What `cross_validate` gives, with a first axis of models: one, or one for each channel."""
+    features = features.rechunk({0: _CHANNELS_A_TASK if per_channel else -1}, method="tasks")
+    shapes = plan.shapes(1 if per_channel else len(features), len(target))
+    edges = np.cumsum([0, *map(math.prod, shapes.values())]).tolist()
+    packed = da.blockwise(
+        functools.partial(_fit_block, segments=segments, plan=plan, per_channel=per_channel, prefix=prefix),
+        "cv",
+        features,
+        "ct",
+        target,
+        "s",
+        new_axes={"v": edges[-1]},
+        adjust_chunks=None if per_channel else {"c": 1},
+        concatenate=True,
+        token="regress",
+        meta=meta(2, float),
+    )
+    return {
+        name: packed[:, start:stop].reshape(len(packed), *shape)
+        for (name, shape), start, stop in zip(shapes.items(), edges, edges[1:], strict=False)
+    }
+
+
+@serial
+def _fit_block(
+    x: np.ndarray, y: np.ndarray, segments: np.ndarray, plan: Plan, per_channel: bool, prefix: str
+) -> np.ndarray:
+    try:
+        fits = [cross_validate(own, y, segments, plan) for own in (x[:, None] if per_channel else x[None])]
+    except InputError as error:
+        raise InputError(prefix + str(error)) from None
+    return np.stack([np.concatenate([values.ravel() for values in fit.values()]) for fit in fits])
+
+
+def _tested(r: np.ndarray, prefix: str) -> np.ndarray:
+    """The mean r over folds, its p and its uncorrected p, from r (model, fold, draw)."""
+    if np.isnan(r[..., 0]).all():
+        raise InputError(
+            f"{prefix}no fold has an r. Either the target never changes in both training and test, or too "
+            "few samples have a target and every good channel. Change folds, or exclude channels with gaps."
+        )
+    draws = np.ma.masked_invalid(r).mean(axis=1).T
+    centre = draws[1:].mean(axis=0)
+    draws[1:] = centre + _WIDENING * (draws[1:] - centre)
+    draws = draws.filled(np.nan)
+    return np.stack([draws[0], studentised_max_p(draws)[1], permutation_p(draws[0], draws[1:])])
+
+
+def _labelled(fits: dict[str, da.Array], plan: Plan, per_channel: bool, alpha: float, prefix: str) -> dict:
+    lead, models = (("channel",), slice(None)) if per_channel else ((), 0)
+    r = fits["r"]
+    mean, p, uncorrected = one_task(_tested, r, shape=(3, len(r)), dtype=float, prefix=prefix)[:, models]
+    variables = {
+        "r": ((*lead, "fold"), r[models, :, 0], {"units": "1"}),
+        "mean_r": (lead, mean, {"units": "1"}),
+        **verdict(lead, p, uncorrected if per_channel else None, "max" if per_channel else "none", alpha),
+        "prediction": ((*lead, "time"), fits["prediction"][models].astype(np.float32), {"units": "1"}),
+    }
+    if plan.model == "ridge":
+        weights = fits["weights"][:, :, 0].swapaxes(0, 1) if per_channel else fits["weights"][0]
+        variables["weights"] = (("fold", "channel", "lag"), weights, {"units": f"1/{SIGNAL_UNITS}"})
+        variables["penalty"] = ((*lead, "fold"), fits["penalty"][models], {"units": "1"})
+    return variables
+
+
+def _with_drops(result: xr.Dataset, r: da.Array, target: Target) -> xr.Dataset:
+    reasons = one_task(_fold_reasons, r[..., 0], shape=(r.shape[1],), dtype=object, name=target.name)
+    folds = text_array([f"fold {fold}" for fold in range(r.shape[1])])
+    return drops.with_late_drops(drops.log(result, target.dropped), "note", folds, reasons)
+
+
+def _fold_reasons(r: np.ndarray, name: str) -> np.ndarray:
+    reason = f"has no r, since {name} or its prediction never changes in training or in test"
+    return text_array(np.where(np.isnan(r).all(axis=0), reason, ""))

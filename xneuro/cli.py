@@ -117,7 +117,7 @@ def ingest(
     from xneuro.io.description import describe
     from xneuro.io.ingestion import ingest
 
-    options = _given(reading) | ({"append": True} if append else {})
+    options: dict[str, Any] = _given(reading) | ({"append": True} if append else {})
     ingest(source, store, overwrite=overwrite, progress=progress, **options)
     print(describe(store, doubts=False))
 

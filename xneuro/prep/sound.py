@@ -62,7 +62,8 @@ def add_sound(
 @per_subject
 def _add_sound(data: xr.Dataset, path: Any, name: str, onset: Any, track: int | None) -> xr.Dataset:
     signal, aux = signal_of(data, "continuous"), aux_of(data)
-    names, kinds = ([] if aux is None else data[c].values.tolist() for c in ("aux_channel", "aux_kind"))
+    names = [] if aux is None else data["aux_channel"].values.tolist()
+    kinds = [] if aux is None else data["aux_kind"].values.tolist()
     if name in names:
         raise InputError(f"An aux channel is already called {name!r}. Choose another name=.")
     onset, path = _own(data, "onset", onset), _own(data, "path", path)

@@ -14,6 +14,7 @@ test: .venv/.development
 
 # ONLY="erc tfr" runs those suites and leaves the other rows of the table as they are.
 bench: .venv/.development
+	$(BIN)/python -m pip install -q -e ".[bench]"
 	$(BIN)/python -m benchmarks $(ONLY)
 
 validate: .venv/.development

@@ -13,7 +13,9 @@ from xneuro.model.version import __version__
 
 if TYPE_CHECKING:
     from xneuro import simulate
+    from xneuro.decode.estimators import MRMR, HierarchicalClassifier
     from xneuro.io.arrays import from_array, stack_subjects
+    from xneuro.io.catalog import catalog
     from xneuro.io.ingestion import ingest
     from xneuro.io.mne_objects import from_mne
     from xneuro.io.opening import open_result, open_study
@@ -21,10 +23,13 @@ if TYPE_CHECKING:
     from xneuro.model.drop_table import drop_log
 
 __all__ = [
+    "MRMR",
+    "HierarchicalClassifier",
     "InputError",
     "StoreError",
     "XneuroError",
     "__version__",
+    "catalog",
     "drop_log",
     "from_array",
     "from_mne",
@@ -38,6 +43,9 @@ __all__ = [
 
 # Imported on first use: Dask's arrays alone can pull in numba, through whatever else is installed.
 _HOMES = {
+    "HierarchicalClassifier": "decode.estimators",
+    "MRMR": "decode.estimators",
+    "catalog": "io.catalog",
     "drop_log": "model.drop_table",
     "from_array": "io.arrays",
     "from_mne": "io.mne_objects",

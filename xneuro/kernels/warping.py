@@ -20,3 +20,11 @@ def interpolate(x: np.ndarray, times: np.ndarray, wanted: np.ndarray) -> np.ndar
     out = x[..., low] + (position - low).astype(x.real.dtype) * (x[..., high] - x[..., low])
     out[..., (wanted < times[0] - 1e-9) | (wanted > times[-1] + 1e-9)] = np.nan
     return out
+
+
+def with_zero(own: np.ndarray, common: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Knots (trial, knot) and their targets, with time zero added unless an anchor is on it or crosses it."""
+    if (own * common <= 0).any():
+        return own, common
+    place = int(np.searchsorted(common, 0))
+    return np.insert(own, place, 0, axis=1), np.insert(common, place, 0)

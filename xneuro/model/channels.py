@@ -14,6 +14,7 @@ from xneuro.model.labels import parse_label
 from xneuro.model.padding import is_padding
 from xneuro.model.schema import CHANNEL_COORDS, PAIR_DIMS, coordinate, text_array
 
+_TEMPLATES = ("mni", "fsaverage", "talairach", "acpc")
 _SPELLINGS = {
     "hemisphere": {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"},
     "tissue": {
@@ -54,6 +55,12 @@ def channel_coords(table: pd.DataFrame) -> dict[str, Any]:
         if name in _SPELLINGS:
             values = text_array([_SPELLINGS[name].get(value.strip().lower(), value) for value in values])
         columns[name] = text_array(values) if declared.text else values
+    # In a template's space, x is the side of the head.
+    sided = [space.lower().startswith(_TEMPLATES) for space in columns["space"]] & (
+        columns["hemisphere"] == ""
+    )
+    columns["hemisphere"][sided & (columns["x"] < 0)] = "L"
+    columns["hemisphere"][sided & (columns["x"] > 0)] = "R"
     unexplained = (columns["status"] == "bad") & (columns["channel_drop"] == "")
     columns["channel_drop"][unexplained] = "marked bad"
     coords = {name: coordinate(name, "channel", v) for name, v in {"channel": names, **columns}.items()}

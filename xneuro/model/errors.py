@@ -24,6 +24,10 @@ class StoreExistsError(StoreError, FileExistsError):
     """Writing would replace something that is already there."""
 
 
+class StoreCurrentError(StoreExistsError):
+    """The store is there, whole, and holds just what this call would write."""
+
+
 class MissingExtraError(XneuroError, ImportError):
     """An optional dependency is not installed."""
 

@@ -113,6 +113,11 @@ def groups_of(data: xr.Dataset | xr.DataArray, by: str | None, dim: str) -> dict
     return {level: np.flatnonzero(known & (values == level)) for level in sorted(set(values[known].tolist()))}
 
 
+def group_coord(by: str | None, groups: Mapping[Any, np.ndarray]) -> dict[Any, Any]:
+    """The dimension that `by` adds to a result, from what `groups_of` gave."""
+    return {} if by is None else {by: (by, column_values(pd.Series(list(groups))))}
+
+
 def as_list(wanted: Any) -> list[Any]:
     """One value, or several, as a list."""
     return list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]

@@ -31,9 +31,12 @@ SHARED_DIMS = {
     "time": Name("time in the recording, or from a trial's zero", "s"),
     "freq": Name("centre frequency", "Hz"),
     "band": Name("a named range of frequencies", text=True),
-    "lag": Name("delay of a predictor", "s"),
+    "lag": Name("delay of a predictor; in samples for an autoregressive model", "s"),
     "order": Name("number of lags of an autoregressive model"),
-    "window": Name("a stretch of a trial"),
+    "window": Name("a stretch of a trial, named by its anchor and start", text=True),
+    "measure": Name("a measure of a node", text=True),
+    "distance": Name("distance between two channels", "mm"),
+    "angle": Name("phase", "rad"),
     "fold": Name("a split of a cross-validation"),
 }
 
@@ -63,6 +66,10 @@ OTHER_COORDS = {
     "segment_stop": Name("time just past the segment's last sample", "s"),
     "segment_name": Name("the run that the segment comes from", text=True),
     "time_end": Name("a subject's last time, where subjects differ in length", "s"),
+    "window_anchor": Name("the column of times that a window is locked to", text=True),
+    "window_start": Name("a window's start", "s"),
+    "window_stop": Name("a window's end", "s"),
+    "channel_z": Name("the position z, in a result that has a z-score of that name", "mm"),
     "l_freq": Name("lower edge of a band", "Hz"),
     "h_freq": Name("upper edge of a band", "Hz"),
 }
@@ -73,7 +80,19 @@ SIGNAL_UNITS = "V"
 
 # Names of results. A user's column may not take one, since the column can become a result's coordinate.
 RESULT_NAMES = frozenset(
-    {"signal", "aux", "p", "r", "significant", "statistic", "change", "percent", "accuracy", "chance"}
+    {
+        "signal",
+        "aux",
+        "p",
+        "r",
+        "significant",
+        "statistic",
+        "change",
+        "percent",
+        "accuracy",
+        "chance",
+        "latency",
+    }
 )
 
 
@@ -88,7 +107,7 @@ def is_reason(name: str) -> bool:
     return name in ("trial_drop", "late_drops") or name.endswith("channel_drop")
 
 
-def coordinate(name: str, dim: str, values: Any) -> tuple[str, np.ndarray, dict[str, str]]:
+def coordinate(name: str, dim: Any, values: Any) -> tuple[Any, np.ndarray, dict[str, str]]:
     """A declared coordinate on `dim`, in the form that xarray takes, with its units."""
     declared = DECLARED[name]
     array = text_array(values) if declared.text else np.asarray(values)

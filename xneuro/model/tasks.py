@@ -39,21 +39,75 @@ def one_task(
 
     Unlike `dask.delayed`, this leaves the arrays' graphs as they are, so that their work stays shared.
     """
-    out = tuple(("out", axis) for axis in range(len(shape)))
-    arguments: list[Any] = []
+    return _tasks(functools.partial(function, **options), None, arrays, shape, dtype)
+
+
+def object_task(function: Callable[..., object], *arrays: Any, **options: Any) -> da.Array:
+    """Like `one_task`, for a function that returns any object. A task of this module gets the object back."""
+    return _tasks(functools.partial(function, **options), None, arrays, (), _Box)
+
+
+def batched_tasks(
+    function: Callable[..., Any],
+    count: int,
+    size: int,
+    *arrays: Any,
+    shape: Sequence[int] = (),
+    dtype: DTypeLike | None = None,
+) -> da.Array:
+    """`function(positions, *arrays)` for each batch of `size` of `count` positions, as (position, *shape).
+
+    Without a `dtype` the function returns any object, and a task of this module gets the list of them.
+    """
+    return _tasks(function, da.arange(count, chunks=size), arrays, shape, _Box if dtype is None else dtype)
+
+
+class _Box:
+    """An object on its way through a Dask array."""
+
+    def __init__(self, content: object) -> None:
+        self.content = content
+
+
+def _tasks(
+    function: Callable[..., Any],
+    positions: da.Array | None,
+    arrays: Sequence[Any],
+    shape: Sequence[int],
+    dtype: Any,
+) -> da.Array:
+    new = tuple(f"out {axis}" for axis in range(len(shape)))
+    out = new if positions is None else ("position", *new)
+    arguments: list[Any] = [] if positions is None else [positions, ("position",)]
     for number, array in enumerate(arrays):
-        arguments += [lazy(array), tuple((str(number), axis) for axis in range(np.ndim(array)))]
+        arguments += [lazy(array), tuple(f"{number} {axis}" for axis in range(np.ndim(array)))]
+    boxed = dtype is _Box
+    named: Any = function
+    while isinstance(named, functools.partial):
+        named = named.func
     return da.blockwise(
-        functools.partial(function, **options),
+        functools.partial(_call, function, len(out) if boxed else None),
         out,
         *arguments,
-        new_axes=dict(zip(out, shape, strict=True)),
+        new_axes=dict(zip(new, shape, strict=True)),
+        adjust_chunks={"position": 1} if boxed and positions is not None else None,
         concatenate=True,
         align_arrays=False,
-        token=function.__name__,
-        dtype=dtype,
-        meta=meta(len(shape), dtype),
+        token=named.__name__.strip("_"),
+        dtype=object if boxed else dtype,
+        meta=meta(len(out), object if boxed else dtype),
     )
+
+
+def _call(function: Callable[..., Any], box_ndim: int | None, *blocks: Any) -> Any:
+    result = function(*map(_unboxed, blocks))
+    return result if box_ndim is None else np.full((1,) * box_ndim, _Box(result), dtype=object)
+
+
+def _unboxed(block: Any) -> Any:
+    if not (isinstance(block, np.ndarray) and block.size and isinstance(block.flat[0], _Box)):
+        return block
+    return [box.content for box in block] if block.ndim else block.item().content
 
 
 def with_halo(array: da.Array, halo: int) -> tuple[da.Array, np.ndarray, np.ndarray]:

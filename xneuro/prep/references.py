@@ -11,6 +11,7 @@ from xneuro.model import drops
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import check_names, coords_on, distances
 from xneuro.model.errors import InputError, listing
+from xneuro.model.labels import bare_label
 from xneuro.model.recording import signal_of, with_signal
 from xneuro.model.schema import CHANNEL_COORDS, coordinate, missing_value, text_array
 from xneuro.model.tasks import meta
@@ -101,7 +102,7 @@ def _bipolar(data: xr.Dataset, signal: da.Array) -> xr.Dataset:
     pairs = _neighbours(data)
     first, second = np.array(pairs).T
     names = data["channel"].values
-    labels = [f"{names[a]}-{names[b]}" for a, b in pairs]
+    labels = [f"{bare_label(names[a])}-{bare_label(names[b])}" for a, b in pairs]
     check_names(labels)
     coords = {
         name: xr.Variable("channel", _of_pair(str(name), data, first, second), coord.attrs)

@@ -8,7 +8,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xneuro.kernels.warping import interpolate, source_times
+from xneuro.kernels.warping import interpolate, source_times, with_zero
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
 from xneuro.model.errors import InputError
@@ -58,14 +58,6 @@ def warp(data: Any, anchors: Sequence[str], *, to: Sequence[float] | None = None
     time = data["time"].assign_attrs(warped=json.dumps(dict(zip(anchors, common.tolist(), strict=True))))
     out = out.assign_coords(moved).assign_coords(time=time.variable)
     return drops.with_reasons(out, "trial", np.where(usable, "", "an anchor is missing or out of order"))
-
-
-def with_zero(own: np.ndarray, common: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Knots (trial, knot) and their targets, with time zero added unless an anchor is on it or crosses it."""
-    if (own * common <= 0).any():
-        return own, common
-    place = int(np.searchsorted(common, 0))
-    return np.insert(own, place, 0, axis=1), np.insert(common, place, 0)
 
 
 def _warped(variable: xr.Variable, times: np.ndarray, own: np.ndarray, common: np.ndarray) -> xr.Variable:

@@ -1,0 +1,99 @@
+"""From the filter's states to band-averaged PDC."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from xneuro.erc.fitting import Fit
+from xneuro.erc.tracking import States
+from xneuro.kernels import stockwell
+from xneuro.model.errors import InputError, check_band, check_choice, check_pair
+from xneuro.model.schema import coordinate
+
+Bands = Mapping[str, tuple[float, float]]
+Normalize = Literal["source", "target"]
+
+PAPER_BANDS = {f"{low}-{low + 50}": (low, low + 50) for low in range(125, 251, 25)}
+
+_FEWEST_FREQS = 9
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """Which PDC to compute, and over which bands."""
+
+    sfreq: float
+    bands: tuple[tuple[str, float, float], ...]
+    by_source: bool
+    generalized: bool
+    squared: bool
+    weighted: bool
+
+    def coords(self) -> dict[str, Any]:
+        """The `band` dimension and its edges."""
+        names = ("band", "l_freq", "h_freq")
+        return {
+            n: coordinate(n, "band", v) for n, v in zip(names, zip(*self.bands, strict=True), strict=True)
+        }
+
+    def writer(
+        self, fit: Fit
+    ) -> Callable[[States, Iterable[np.ndarray], np.ndarray, np.ndarray, np.ndarray], None]:
+        """A function of (states, series, kept, rows, out) that fills `out` (step, band, source, target)."""
+        from xneuro.kernels import pdc
+
+        grids = [np.linspace(low, high, _points(high - low)) for _, low, high in self.bands]
+        cycles = np.concatenate(grids) / self.sfreq
+        edges = np.cumsum([0, *map(len, grids)])
+        cosines = np.cos(2 * np.pi * np.arange(fit.settings.order + 1)[:, None] * cycles)
+        noise = fit.noise if self.generalized else np.ones(len(fit.noise))
+        shared = cosines, edges, noise[:, None] / noise, self.by_source
+
+        def write(
+            states: States, series: Iterable[np.ndarray], kept: np.ndarray, rows: np.ndarray, out: np.ndarray
+        ) -> None:
+            power = _mean_power(series, cycles, kept) if self.weighted else None
+            for first, batch in states:
+                steps = slice(first, first + len(batch))
+                if self.squared and power is None:
+                    pdc.band_means(batch, *shared, rows, out[steps])
+                else:
+                    weights = np.ones((len(batch), len(cycles), len(rows))) if power is None else power[steps]
+                    pdc.band_means_by_frequency(batch, *shared, self.squared, weights, rows, out[steps])
+
+        return write
+
+
+def spectrum(
+    sfreq: float, bands: Bands | None, normalize: Normalize, generalized: bool, squared: bool, weighted: bool
+) -> Spectrum:
+    """The options of PDC, checked."""
+    check_choice("normalize", normalize, ["source", "target"])
+    bands = PAPER_BANDS if bands is None else bands
+    if not isinstance(bands, Mapping) or not bands:
+        raise InputError(f'bands={bands!r} cannot be used. Name each band: {{"high": (150, 300)}}.')
+    checked = []
+    for name, band in bands.items():
+        low, high = check_pair(f"The band {name!r}", band)
+        # A band of no width asks for one frequency.
+        if low != high or low:
+            check_band(f"The band {name!r}", (0, high) if low == high else band, sfreq)
+        checked.append((str(name), float(low), float(high)))
+    return Spectrum(sfreq, tuple(checked), normalize == "source", generalized, bool(squared), weighted)
+
+
+def _points(width: float) -> int:
+    """Frequencies in a band: both edges, and steps of 1 Hz or less."""
+    return max(int(np.ceil(width)) + 1, _FEWEST_FREQS) if width else 1
+
+
+def _mean_power(series: Iterable[np.ndarray], cycles: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    total, count = None, np.zeros((len(kept), 1, 1))
+    for x in series:
+        power = stockwell.power(x, cycles, kept[kept < len(x)])
+        total = np.zeros((len(kept), *power.shape[1:])) if total is None else total
+        total[: len(power)] += power
+        count[: len(power)] += 1
+    return total / np.maximum(count, 1)

@@ -1,0 +1,101 @@
+"""Connections as tables: one row each, and counted by region."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xneuro.model.analysis import each_subject
+from xneuro.model.channels import distances
+from xneuro.model.errors import InputError, check_choice
+from xneuro.model.schema import PAIR_DIMS
+
+_VALUES = ["change", "statistic", "p", "significant", "latency"]
+_LABELS = ["hemisphere", "lobe", "region"]
+
+
+def conditions_of(edges: xr.Dataset) -> list[str]:
+    """The dimension that `by=` added to a result of `erc.connections`, as a list of one name or none."""
+    if (
+        not isinstance(edges, xr.Dataset)
+        or not {*_VALUES} <= {*edges.data_vars}
+        or not {*PAIR_DIMS} <= {*edges.dims}
+    ):
+        raise InputError("This call takes what erc.connections gives, with its source and target dimensions.")
+    return [str(dim) for dim in edges["p"].dims if dim not in ("subject", "band", *PAIR_DIMS)]
+
+
+def table(edges: xr.Dataset, *, significant: bool = True) -> pd.DataFrame:
+    """Compute the result of `erc.connections` and list its connections, the strongest of each subject first.
+
+    Parameters
+    ----------
+    significant
+        False lists every pair that was tested.
+
+    Returns
+    -------
+    A row for each subject, condition, pair and band, with the result's values, `delay` (the latency from the
+    window's start), `distance` in mm, `hemisphere` (L, R or both), and each end's hemisphere, lobe and region.
+    """
+    conditions_of(edges)
+    tables = each_subject(edges.compute(), lambda own: _table(own, significant))
+    return pd.concat(
+        [rows.assign(subject=name or "")[["subject", *rows]] for name, rows in tables.items()],
+        ignore_index=True,
+    )
+
+
+def _table(edges: xr.Dataset, significant: bool) -> pd.DataFrame:
+    if "band" not in edges.dims:
+        edges = edges.expand_dims("band")
+    dims = [*conditions_of(edges), *PAIR_DIMS, "band"]
+    edges = edges.transpose(*dims, ...)
+    index = dict(
+        zip(
+            dims,
+            np.nonzero((edges["significant"] if significant else edges["p"].notnull()).values),
+            strict=True,
+        )
+    )
+    rows = pd.DataFrame({dim: edges[dim].values[at] for dim, at in index.items()})
+    for name in _VALUES:
+        rows[name] = edges[name].values[tuple(index.values())]
+    rows["delay"] = rows["latency"] - float(edges["window_start"])
+    rows["distance"] = distances(edges)[index["source"], index["target"]]
+    first, second = (edges[f"{end}_hemisphere"].values[index[end]] for end in PAIR_DIMS)
+    rows["hemisphere"] = np.select([(first == "") | (second == ""), first == second], ["", first], "both")
+    for end in PAIR_DIMS:
+        for label in _LABELS:
+            rows[f"{end}_{label}"] = edges[f"{end}_{label}"].values[index[end]]
+    return rows.sort_values(["p", "statistic"], ascending=[True, False], kind="stable")
+
+
+def distinct(rows: pd.DataFrame, conditions: list[str]) -> pd.DataFrame:
+    """One row for a connection that shows in several bands: that of its strongest."""
+    return rows.drop_duplicates(["subject", *conditions, *PAIR_DIMS])
+
+
+def sources_and_sinks(edges: xr.Dataset, *, by: str = "region") -> pd.DataFrame:
+    """Compute the result of `erc.connections` and count, over subjects, where connections start and end.
+
+    Parameters
+    ----------
+    by
+        "region" or "lobe".
+
+    Returns
+    -------
+    A row for each condition, hemisphere and region that has a connection, with `sources` and `sinks`. A
+    connection counts once however many bands show it.
+    """
+    check_choice("by", by, ["region", "lobe"])
+    conditions = conditions_of(edges)
+    rows = distinct(table(edges), conditions)
+    keys = [*conditions, "hemisphere", by]
+    ends = [
+        rows[[*conditions, f"{end}_hemisphere", f"{end}_{by}"]]
+        .set_axis(keys, axis=1)
+        .assign(sources=int(end == "source"), sinks=int(end == "target"))
+        for end in PAIR_DIMS
+    ]
+    return pd.concat(ends).groupby(keys, as_index=False).sum()

@@ -1,0 +1,106 @@
+"""intake 2 catalogs, and the readers that their entries name.
+
+Catalog files hold these classes' import paths, so the paths are as fixed as a store's format.
+"""
+
+import contextlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import intake
+import xarray as xr
+from intake.readers.entry import Catalog
+from intake.readers.readers import BaseReader
+
+import xneuro as xn
+from xneuro.io.layout import Location, PathLike, read_manifest
+from xneuro.model.errors import InputError, StoreCurrentError, StoreError
+
+_BUILT_IN = ("simulated", "recordings")
+
+
+def catalog(source: PathLike = "simulated", *, storage_options: Mapping[str, Any] | None = None) -> Catalog:
+    """An intake catalog: one that comes with xneuro, or one of a store.
+
+    Parameters
+    ----------
+    source
+        "simulated" for the simulated studies; "recordings" for entries that take a BIDS root or a store as
+        a parameter; or the path or URL of a store. A store's catalog has the entry "all" and one "sub-…"
+        for each subject, and ``to_yaml_file`` writes it out to share.
+    storage_options
+        Passed to fsspec for a URL. They become part of the catalog, so keep secrets in the environment.
+    """
+    if source in _BUILT_IN:
+        # A wheel holds the catalogs inside the package, and a clone beside it.
+        package = Path(xn.__file__).parent
+        folder = package / "catalogs" if (package / "catalogs").is_dir() else package.parent / "catalogs"
+        return intake.from_yaml_file(str(folder / f"{source}.yaml"))
+    location = Location.of(source, storage_options)
+    manifest = read_manifest(location)
+    if manifest is None:
+        raise StoreError(f"{location} is not an xneuro store. Give a store, 'simulated' or 'recordings'.")
+    subjects = [group["subject"] for group in manifest["groups"] if group["subject"] is not None]
+    entries: dict[str, tuple[str, dict[str, Any]]] = {"all": ("Every subject", {})}
+    entries |= {f"sub-{name}": (f"Subject {name}", {"subjects": [_literal(name)]}) for name in subjects}
+    options = {"storage_options": dict(storage_options)} if storage_options else {}
+    out = Catalog(metadata={"description": f"The xneuro store {location.url.rsplit('/', 1)[-1]}"})
+    for name, (what, selection) in entries.items():
+        metadata = {"description": f"{what} of the store, as a lazy xarray object"}
+        out[name] = Store(path=_literal(location.url), metadata=metadata, **selection, **options)
+    return out
+
+
+def _literal(text: str) -> str:
+    """intake fills in whatever stands in braces."""
+    return text.replace("{", "{{").replace("}", "}}")
+
+
+class _Reader(BaseReader):
+    imports = {"xneuro"}  # noqa: RUF012
+    output_instance = "xarray:Dataset"
+
+    @property
+    def description(self) -> str:
+        """What the entry holds."""
+        return self.metadata.get("description", "")
+
+    def _read(self, parameters: Mapping[str, Any] | None = None, **options: Any) -> Any:
+        return self.open(**(dict(parameters or {}) | options))
+
+
+class Simulation(_Reader):
+    """A study of `xneuro.simulate`, by `name`. Other options go to its function."""
+
+    func = "xneuro.simulate:phrases"
+
+    def open(self, name: str, **options: Any) -> xr.Dataset:
+        return getattr(xn.simulate, name)(**options)
+
+
+class Store(_Reader):
+    """The study or result at `path`. Other options go to `open_study` or `open_result`."""
+
+    func = "xneuro:open_study"
+
+    def open(self, path: PathLike | None = None, **options: Any) -> Any:
+        if path is None:
+            raise InputError('This entry needs the store to open. Give it as read(path="study.zarr").')
+        manifest = read_manifest(Location.of(path, options.get("storage_options"))) or {}
+        is_result = "dims" in manifest and ("signal" not in manifest["dims"] or "array" in manifest)
+        return (xn.open_result if is_result else xn.open_study)(path, **options)
+
+
+class Bids(_Reader):
+    """The iEEG-BIDS folder `root`, by way of a store at `path`. Other options go to `ingest`."""
+
+    func = "xneuro:ingest"
+
+    def open(self, root: PathLike | None = None, path: PathLike | None = None, **options: Any) -> xr.Dataset:
+        if root is None:
+            raise InputError('This entry needs a BIDS folder. Give it as read(root="bids_root").')
+        path = path or f"{Path(root).resolve().name}.zarr"
+        with contextlib.suppress(StoreCurrentError):
+            xn.ingest(root, path, **options)
+        return xn.open_study(path, storage_options=options.get("storage_options"))

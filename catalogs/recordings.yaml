@@ -20,6 +20,7 @@ entries:
     reader: xneuro.io.catalog:Bids
     kwargs:
       parameters: {root: "{root}", path: "{path}"}
+    user_parameters: {}
     output_instance: xarray:Dataset
     metadata:
       description: >-
@@ -29,6 +30,7 @@ entries:
     reader: xneuro.io.catalog:Store
     kwargs:
       parameters: {path: "{path}"}
+    user_parameters: {}
     output_instance: xarray:Dataset
     metadata:
       description: The study that xn.ingest or xn.save wrote to path

@@ -14,30 +14,35 @@ entries:
   phrases:
     reader: xneuro.io.catalog:Simulation
     kwargs: {name: phrases}
+    user_parameters: {}
     output_instance: xarray:Dataset
     metadata:
       description: Simulated. SEEG of three unequal patients who hear noun and verb phrases, with planted couplings (for .erc)
   naming:
     reader: xneuro.io.catalog:Simulation
     kwargs: {name: naming}
+    user_parameters: {}
     output_instance: xarray:Dataset
     metadata:
       description: Simulated. Picture naming with varying reaction times, nonlinear couplings, a core and communities (for .graph)
   verbs:
     reader: xneuro.io.catalog:Simulation
     kwargs: {name: verbs}
+    user_parameters: {}
     output_instance: xarray:Dataset
     metadata:
       description: Simulated. A 64-contact grid at 2003 Hz, words and non-words, high gamma at three latencies (for .tfr)
   repetition:
     reader: xneuro.io.catalog:Simulation
     kwargs: {name: repetition}
+    user_parameters: {}
     output_instance: xarray:Dataset
     metadata:
       description: Simulated. Heard, spoken and imagined speech, with theta that follows the sound or the task (for .theta)
   words:
     reader: xneuro.io.catalog:Simulation
     kwargs: {name: words}
+    user_parameters: {}
     output_instance: xarray:Dataset
     metadata:
       description: Simulated. Words in semantic groups, with planted spectral patterns (for .decode)

@@ -1,0 +1,134 @@
+"""`xneuro demo`: the papers' analyses on small simulated studies."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+import xarray as xr
+
+import xneuro as xn
+
+Results = dict[str, xr.Dataset]
+_MOST_WORKERS = 2
+
+
+class Paper(NamedTuple):
+    """One paper's study, its analyses, and what they found set beside what was planted."""
+
+    title: str
+    study: str
+    size: dict[str, int]
+    analyse: Callable[[xr.Dataset], Results]
+    compare: Callable[[Results, xr.Dataset], pd.DataFrame]
+
+
+def run(folder: Path) -> None:
+    """Write the studies and their results into `folder`, replacing an earlier run's."""
+    with _cluster():
+        for number, paper in enumerate(PAPERS, 1):
+            print(f"\n[{number}/{len(PAPERS)}] {paper.title}", flush=True)
+            path = folder / "studies" / f"{paper.study}.zarr"
+            _save(getattr(xn.simulate, paper.study)(**paper.size), path)
+            study = xn.open_study(path)
+            results = {}
+            for name, result in paper.analyse(study).items():
+                path = folder / "results" / f"{name}.zarr"
+                _save(result, path)
+                results[name] = xn.open_result(path).compute()
+            table = paper.compare(results, study)
+            print(table.to_string(index=False, na_rep="-", float_format="{:.3f}".format), flush=True)
+
+
+@contextmanager
+def _cluster() -> Iterator[None]:
+    """Compute on the client that is open, or else on worker processes started for the purpose."""
+    from distributed import Client, default_client
+
+    try:
+        default_client()
+    except ValueError:
+        # Each worker compiles the kernels for itself, so more of them would not be quicker.
+        count = min(_MOST_WORKERS, os.cpu_count() or 1)
+        print(f"Starting a local cluster of {count} worker processes", flush=True)
+        with Client(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+            yield
+    else:
+        yield
+
+
+def _save(data: xr.Dataset, path: Path) -> None:
+    print(f"Writing {path}", flush=True)
+    xn.save(data, path, overwrite=True)
+
+
+def _causality(study: xr.Dataset) -> Results:
+    trials = study.prep.notch(60).prep.filter(l_freq=1).prep.rereference("bipolar").prep.epoch(-1.5, 3)
+    edges = trials.erc.connections(
+        bands={"high": (150, 300)}, baseline=(-1, 0), window=("phrase_onset", "phrase_offset"), by="condition"
+    )
+    return {"connections": edges}
+
+
+def _connections(results: Results, study: xr.Dataset) -> pd.DataFrame:
+    keys = ["subject", "condition", "source", "target"]
+    truth = xn.simulate.truth(study)
+    planted = truth.assign(source=truth["bipolar_source"], target=truth["bipolar_target"])[keys]
+    tested = results["connections"].erc.table(significant=False)
+    rows = tested.merge(planted, on=keys, how="outer", indicator=True)
+    rows = rows.assign(planted=rows["_merge"] != "left_only", found=rows["significant"].eq(True))
+    return rows.loc[rows["planted"] | rows["found"], [*keys, "planted", "found", "p"]]
+
+
+def _dynamics(study: xr.Dataset) -> Results:
+    response = study.tfr.event_related(bands={"high gamma": (80, 200)}, where={"condition": "word"})
+    return {
+        "maps": study.tfr.event_related(where={"condition": "word"}),
+        "latencies": response.tfr.latencies(fraction=0.5),
+    }
+
+
+def _onsets(results: Results, study: xr.Dataset) -> pd.DataFrame:
+    found = results["latencies"]["onset"].to_dataframe().groupby("region")["onset"]
+    planted = xn.simulate.truth(study).groupby("region")["onset"].median()
+    rows = {"planted onset (s)": planted, "found at half peak (s)": found.median(), "channels": found.count()}
+    return pd.DataFrame(rows).sort_values("planted onset (s)").reset_index()
+
+
+def _speech(study: xr.Dataset) -> Results:
+    return {"speech": study.theta.regress("AUDIO", per_channel=True)}
+
+
+def _followers(results: Results, study: xr.Dataset) -> pd.DataFrame:
+    rows = results["speech"][["mean_r", "significant"]].to_dataframe()
+    planted = xn.simulate.truth(study).groupby(["subject", "channel"])["follows"].first()
+    rows = rows.join(planted).rename(columns={"follows": "planted to follow", "significant": "found"})
+    rows = rows[rows["planted to follow"].notna() | rows["found"]]
+    return rows[["planted to follow", "found", "mean_r"]].reset_index()
+
+
+PAPERS = (
+    Paper(
+        "Connections during noun and verb phrases (Cometa et al.)",
+        "phrases",
+        {"subjects": 2, "contacts": 12},
+        _causality,
+        _connections,
+    ),
+    Paper(
+        "High gamma's latency after a word (Canolty et al.)",
+        "verbs",
+        {"subjects": 1, "contacts": 16, "trials": 48},
+        _dynamics,
+        _onsets,
+    ),
+    Paper(
+        "Theta that follows speech (Jaquet)",
+        "repetition",
+        {"subjects": 1, "trials": 20},
+        _speech,
+        _followers,
+    ),
+)

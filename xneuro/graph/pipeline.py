@@ -1,0 +1,111 @@
+"""The whole NetDI analysis in one call."""
+
+from collections.abc import Hashable
+from typing import Literal
+
+import xarray as xr
+
+from xneuro.graph import correlation, flow, measures, modules, network
+from xneuro.graph.band_power import Bands, log_lost_power, power_of
+from xneuro.graph.estimator import Estimator
+from xneuro.graph.samples import take_samples
+from xneuro.graph.windows import BASELINE, PAPER_REFERENCE, Starts, lay_out, log_missing_anchors
+from xneuro.model.analysis import analysis
+from xneuro.model.errors import InputError, check_choice, check_count
+from xneuro.model.events import Where
+
+
+@analysis("graph.netdi")
+def netdi(
+    data: xr.Dataset,
+    *,
+    starts: Starts | None = None,
+    length: float = 0.256,
+    baseline: tuple[float, float] | None = None,
+    memory: int = 5,
+    delay: float = 0.03,
+    k: int = 4,
+    shuffles: int = 20,
+    instantaneous: bool = True,
+    permutations: int = 99,
+    edges: Literal["threshold", "tested"] = "threshold",
+    density: float = 0.05,
+    reference: str | None = None,
+    bands: Bands | None = None,
+    community_null: modules.Null = "rewired",
+    correlation_null: correlation.Null = "autocorrelated",
+    alpha: float = 0.05,
+    where: Where | None = None,
+    seed: int = 0,
+) -> xr.Dataset:
+    """The NetDI analysis: from trials to directed information, its network, node measures and power.
+
+    On (source, target, window) the result has `di`, `change`, `network`, and the `statistic`, `p` and
+    `significant` of `connections`. On (channel, window) it has `coreness`, `in_strength`, `out_strength`,
+    `community`, `community_p` and `community_significant`. It also has `di_baseline`, `threshold`,
+    `density`, `modularity` and `power`; and, given four windows or more, `correlation` with its
+    `correlation_p`, `correlation_p_uncorrected` and `correlation_significant`.
+
+    Parameters
+    ----------
+    starts, length, memory, delay, k, shuffles, instantaneous, where
+        As in `directed_information`.
+    baseline
+        From and to which second the baseline runs. By default it ends at the trial's zero.
+    permutations
+        Draws of the test of edges, which take most of the time. 0 leaves the test out, as the paper does.
+    edges
+        Which changes make the network: those above the paper's "threshold", or the "tested" ones.
+    density, reference
+        The threshold keeps this fraction of pairs in this window: by default the paper's, which ends at
+        articulation, or without it the "densest".
+    bands
+        As in `power`.
+    community_null, correlation_null
+        The `null` of `communities` and of `power_correlation`.
+    alpha
+        The level of each test.
+    seed
+        Seeds every draw.
+    """
+    check_count("shuffles", shuffles, 0)
+    check_count("permutations", permutations, 0)
+    check_choice("edges", edges, ["threshold", "tested"])
+    if edges == "tested" and not permutations:
+        raise InputError('edges="tested" needs the test. Give permutations=99, or leave edges out.')
+    windows = lay_out(data, starts, length, baseline, where)
+    samples = take_samples(windows, Estimator(memory, delay, k, instantaneous, seed), shuffles)
+    di = flow.corrected_information(samples, shuffles)
+    change = network.change_from(di, BASELINE)
+    variables: dict[Hashable, xr.Variable] = {
+        "di": di.variable[..., 1:],
+        "di_baseline": di.variable[..., 0],
+        "change": change.variable,
+    }
+    if permutations:
+        flow.check_level(permutations, alpha)
+        variables |= _variables(flow.tested_change(samples, permutations, alpha).drop_vars("change"))
+    if edges == "tested":
+        graph = network.only(change, variables["significant"] & (change.variable > 0))
+    else:
+        reference = reference or (PAPER_REFERENCE if PAPER_REFERENCE in windows.labels else "densest")
+        least = network.cutoff(change, density, reference)
+        graph, variables["threshold"] = network.above(change, least), least.variable
+    power = power_of(windows, bands)
+    for array in (graph, measures.density_of(graph), measures.coreness_of(graph), power):
+        variables[array.name] = array.variable
+    variables |= _variables(measures.strength_of(graph))
+    found = modules.communities_of(graph, 100, 1.0, community_null, None, alpha, seed)
+    variables |= _variables(found.rename(p="community_p", significant="community_significant"))
+    result = xr.Dataset(variables, {**change.coords.variables, **power.coords.variables})
+    if result.sizes["window"] >= correlation.FEWEST_WINDOWS:
+        tests = correlation.correlation_of(result, correlation.MEASURES, correlation_null, alpha)
+        names = {name: "correlation" if name == "r" else f"correlation_{name}" for name in tests.data_vars}
+        result = result.assign(_variables(tests.rename(names))).assign_coords(
+            measure=tests["measure"].variable
+        )
+    return log_lost_power(samples.log(log_missing_anchors(result, windows)), power)
+
+
+def _variables(dataset: xr.Dataset) -> dict[Hashable, xr.Variable]:
+    return {name: dataset.variables[name] for name in dataset.data_vars}

@@ -1,0 +1,181 @@
+"""The samples that directed information looks at, and the tasks that estimate it from them."""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from xneuro.graph.estimator import Estimator, is_flat
+from xneuro.graph.windows import Windows, sample_at
+from xneuro.model import drops
+from xneuro.model.errors import InputError, listing
+from xneuro.model.schema import text_array
+from xneuro.model.tasks import meta, one_task
+from xneuro.model.timing import sfreq_of
+
+# Pairs of trials that a task looks at, summed over its estimates: a second or two.
+_TASK_WORK = 2**19 * 250**2
+_MOST_TARGETS = 160
+# With fewer sources and draws than this in a task, sorting the targets' distances would dominate.
+_FEWEST_VERSIONS = 256
+_MOST_SOURCE_BYTES = 2**26
+
+_USED, _MISSING, _FLAT = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Each window's samples, (window, channel, step, trial), with the baseline in a block of its own."""
+
+    windows: Windows
+    estimator: Estimator
+    values: da.Array
+
+    def estimates(self, method: Callable[..., np.ndarray], draws: int, width: int) -> da.Array:
+        """(window, source, target, width) from a method of the estimator, in blocks of about equal work."""
+        _, channels, steps, trials = self.values.shape
+        targets = _even(channels, _MOST_TARGETS)
+        work = max(self.values.chunks[0]) * targets[0] * _pair_work(self.estimator, steps, trials, draws)
+        versions = min(
+            max(_TASK_WORK // work * (1 + draws), _FEWEST_VERSIONS),
+            _MOST_SOURCE_BYTES // (4 * steps * trials),
+        )
+        sources = _even(channels, max(1, versions // (1 + draws)))
+        names = [str(name) for name in self.windows.data["channel"].values]
+        return da.blockwise(
+            functools.partial(_estimate_block, method, names, self.windows.labels, draws),
+            "wstd",
+            *(self.values, "wcjn"),
+            *(da.arange(len(self.values), chunks=self.values.chunks[:1]), "w"),
+            *(da.arange(channels, chunks=(sources,)), "s"),
+            *(da.arange(channels, chunks=(targets,)), "t"),
+            new_axes={"d": width},
+            concatenate=True,
+            align_arrays=False,
+            token="directed-information",
+            meta=meta(4, np.float32),
+        )
+
+    def log(self, result: drops.Labelled) -> drops.Labelled:
+        """`result` with the channels and trials logged that some window could not use."""
+        windows, data = self.windows, self.windows.data
+        states = self.values.map_blocks(_states, drop_axis=2, meta=meta(3, np.int8))
+        options = {"labels": windows.labels, "k": self.estimator.k}
+        for kind, describe in (("channel", _channel_reasons), ("trial", _trial_reasons)):
+            size = data.sizes[kind]
+            known = data[f"{kind}_drop"].data if f"{kind}_drop" in data.coords else text_array([""] * size)
+            anchored = ~np.isnan(windows.first.T)
+            reasons = one_task(describe, states, anchored, known, shape=(size,), dtype=object, **options)
+            result = drops.with_late_drops(result, kind, data[kind].values, reasons)
+        return result
+
+
+def take_samples(windows: Windows, estimator: Estimator, draws: int) -> Samples:
+    """Check that the windows can be estimated, and cut their samples. `draws` sets the size of a block."""
+    sfreq, delay = sfreq_of(windows.data), estimator.delay
+    trials, channels, _ = windows.signal.shape
+    if delay * sfreq < 1 - 1e-6:
+        raise InputError(f"delay={delay:g} s is less than a sample. Give {1 / sfreq:g} s or more.")
+    steps = math.floor(windows.length / delay + 1e-6)
+    if steps <= estimator.memory:
+        raise InputError(
+            f"A window of length={windows.length:g} s is too short for memory={estimator.memory} at "
+            f"delay={delay:g} s. Give a length of {(estimator.memory + 1) * delay:g} s or more, or lower "
+            "the memory or the delay."
+        )
+    if channels < 2:
+        raise InputError("Directed information needs two channels or more, and there is one. Select more.")
+    counts = (~np.isnan(windows.first)).sum(axis=0)
+    if counts.min() <= estimator.k:
+        raise InputError(
+            f"Window {windows.labels[counts.argmin()]} has {counts.min()} trials in use, and k={estimator.k} "
+            f"needs {estimator.k + 1} or more, since trials are the samples. Add trials, or lower k."
+        )
+    values = da.blockwise(
+        functools.partial(_cut_block, offsets=np.arange(steps) * delay * sfreq),
+        "wcjn",
+        *(windows.signal, "nct"),
+        *(windows.lazy_first(), "nw"),
+        new_axes={"j": steps},
+        concatenate=True,
+        align_arrays=False,
+        token="window-samples",
+        meta=meta(4, np.float32),
+    )
+    # Small windows share a task, but are kept to a quarter of its work so that there are tasks to spread.
+    together = max(1, _TASK_WORK // 4 // (channels**2 * _pair_work(estimator, steps, trials, draws)))
+    blocks = (1, *_even(len(values) - 1, together)) if len(values) > 1 else (1,)
+    return Samples(windows, estimator, values.rechunk((blocks, -1, -1, -1), method="tasks"))
+
+
+def _pair_work(estimator: Estimator, steps: int, trials: int, draws: int) -> int:
+    return (steps - estimator.memory) * (1 + draws) * max(trials, 100) ** 2
+
+
+def _even(total: int, most: int) -> tuple[int, ...]:
+    """`total` in the fewest parts of at most `most`, as equal as can be."""
+    return tuple(len(part) for part in np.array_split(range(total), -(-total // most)))
+
+
+def _cut_block(block: np.ndarray, first: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    at = np.minimum(sample_at(first[..., None] + offsets), block.shape[-1] - 1)
+    values = block[np.arange(len(block))[:, None, None], :, at]
+    values[np.isnan(first)] = np.nan
+    return np.ascontiguousarray(values.transpose(1, 3, 2, 0))
+
+
+def _estimate_block(
+    method: Callable[..., np.ndarray],
+    names: Sequence[str],
+    labels: Sequence[str],
+    draws: int,
+    samples: np.ndarray,
+    windows: np.ndarray,
+    *pairs: np.ndarray,
+) -> np.ndarray:
+    values = [method(own, names, labels[w], pairs, draws) for own, w in zip(samples, windows, strict=True)]
+    return np.array(values, dtype=np.float32)
+
+
+def _states(samples: np.ndarray) -> np.ndarray:
+    """(window, channel, trial): whether each can be used."""
+    present = np.isfinite(samples).all(axis=2)
+    states = np.where(present, _USED, _MISSING).astype(np.int8)
+    for at in np.ndindex(present.shape[:2]):
+        if present[at].sum() > 1 and is_flat(samples[at][:, present[at]]):
+            states[at][present[at]] = _FLAT
+    return states
+
+
+def in_windows(labels: Sequence[str], chosen: np.ndarray) -> str:
+    """The `chosen` windows, for a reason in the drop log."""
+    return "every window" if chosen.all() else "window " + listing(np.array(labels)[chosen], 4)
+
+
+def _channel_reasons(states: np.ndarray, _: Any, known: np.ndarray, labels: list[str], k: int) -> np.ndarray:
+    present = states != _MISSING
+    own, anyone = present.sum(axis=2), present.any(axis=1).sum(axis=1, keepdims=True)
+    problems = {
+        "flat, so it has no directed information,": (states == _FLAT).any(axis=2) & (own > k),
+        f"fewer than {k + 1} trials, so it has no directed information,": own <= k,
+        "NaN in some trials, which its pairs leave out,": (own > k) & (own < anyone),
+    }
+    reasons = [
+        "; ".join(
+            f"{text} in {in_windows(labels, at[:, c])}" for text, at in problems.items() if at[:, c].any()
+        )
+        for c in range(len(known))
+    ]
+    return text_array(np.where(known == "", reasons, ""))
+
+
+def _trial_reasons(
+    states: np.ndarray, anchored: np.ndarray, known: np.ndarray, labels: list[str], k: int
+) -> np.ndarray:
+    lost = ((states == _MISSING).all(axis=1) & anchored).T
+    reasons = [f"NaN in {in_windows(labels, own)}" if own.any() else "" for own in lost]
+    return text_array(np.where(known == "", reasons, ""))

@@ -70,10 +70,15 @@ def write(location: Location, array: zarr.Array, values: np.ndarray, index: Inde
             values
         )
     except OSError as error:
-        raise StoreError(
-            f"{array.path} could not be written to {location}: {error.strerror or error}. Free some space or "
-            "mend the access, then repeat the call: it keeps what is written."
-        ) from error
+        raise write_error(location, error) from error
+
+
+def write_error(location: Location, error: OSError) -> StoreError:
+    """The error for a full disk, or any other write that fails."""
+    return StoreError(
+        f"{location} could not be written: {error.strerror or error}. Free some space or mend the access, "
+        "then repeat the call: it keeps what is written."
+    )
 
 
 def unwritten(location: Location, path: str) -> list[Index]:
@@ -86,6 +91,14 @@ def unwritten(location: Location, path: str) -> list[Index]:
         except StoreError:
             missing.append(index)
     return missing
+
+
+def absent(location: Location, path: str) -> list[Index]:
+    """The chunks of the array at `path` that have no file. No chunk is read."""
+    array, (filesystem, root) = open_array(location, path), location.filesystem()
+    present = {name.rpartition(f"/{path}/")[2] for name in filesystem.find(f"{root}/{path}")}
+    indexes = np.ndindex(*array.cdata_shape[: array.ndim])
+    return [index for index in indexes if array.metadata.encode_chunk_key(index) not in present]
 
 
 def _region(array: zarr.Array, index: Index) -> tuple[slice, ...]:

@@ -26,6 +26,12 @@ _GRID = "xneuro_grid"
 _LARGEST_CHUNK = "64MiB"
 
 
+def lazy_time(n: int, sfreq: float, first: int) -> xr.Variable:
+    """`time_axis` in blocks, for a Dataset that is only made to be stored."""
+    times = da.arange(first, first + n, chunks=2**20) / sfreq
+    return xr.Variable("time", times, {"units": "s", _GRID: [sfreq, first]})
+
+
 def fingerprint(data: xr.Dataset) -> str:
     """A token that is equal for two Datasets only if the same computation gives the same values."""
     parts = [
@@ -47,7 +53,7 @@ def prepare(location: Location, path: str, data: xr.Dataset, *, resume: bool) ->
     """
     names = array_names([*data.variables, *data.dims])
     attributes = plain(data.attrs) | {
-        "coordinates": " ".join(names[name] for name in data.coords if name not in data.indexes),
+        "coordinates": " ".join(names[name] for name in data.coords if data[name].dims != (name,)),
         "xneuro_variables": [names[name] for name in data.data_vars],
         "xneuro_coords": [names[name] for name in data.coords],
     }
@@ -101,7 +107,8 @@ def _create(location: Location, key: str, variable: xr.Variable, values: Any, di
     else:
         grid = [c[0] for c in da.core.normalize_chunks("auto", values.shape, _LARGEST_CHUNK, values.dtype)]
     attributes = plain(variable.attrs)
-    if dims == ["time"] and key.endswith("/time") and values.dtype == float and (rate := rate_of(values)):
+    is_time = dims == ["time"] and key.endswith("/time") and values.dtype == float
+    if is_time and isinstance(values, np.ndarray) and (rate := rate_of(values)):
         first = round(values[0] * rate)
         if np.array_equal(values, time_axis(len(values), rate, first)):
             attributes[_GRID] = [rate, first]
@@ -119,23 +126,33 @@ def _create(location: Location, key: str, variable: xr.Variable, values: Any, di
     )
 
 
+def damaged_arrays(location: Location, path: str, thorough: bool) -> list[str]:
+    """The arrays of a group that lack a chunk; if `thorough`, also those with one that fails its checksum."""
+    attrs = _attributes(location, path)
+    keys = [f"{path}/{name}" for name in (*attrs["xneuro_variables"], *attrs["xneuro_coords"])]
+    return [key for key in keys if (chunks.unwritten if thorough else chunks.absent)(location, key)]
+
+
 def open_group(location: Location, path: str, token: str) -> xr.Dataset:
     """A stored group, with its coordinates in memory and its variables lazy. `token` is its fingerprint."""
-    try:
-        attrs: dict[str, Any] = dict(
-            zarr.open_group(location.zarr_store(read_only=True), path=path, mode="r", zarr_format=3).attrs
-        )
-        variables, coords = attrs.pop("xneuro_variables"), attrs.pop("xneuro_coords")
-    except (OSError, ValueError, KeyError) as error:
-        raise StoreError(
-            f"{location} is damaged: the group {path} cannot be opened. Repeat the call that wrote the store."
-        ) from error
+    attrs = _attributes(location, path)
+    variables, coords = attrs.pop("xneuro_variables"), attrs.pop("xneuro_coords")
     attrs.pop("coordinates", None)
     return xr.Dataset(
         {unquote(name): _variable(location, f"{path}/{name}", token) for name in variables},
         {unquote(name): _variable(location, f"{path}/{name}", None) for name in coords},
         attrs,
     )
+
+
+def _attributes(location: Location, path: str) -> dict[str, Any]:
+    try:
+        group = zarr.open_group(location.zarr_store(read_only=True), path=path, mode="r", zarr_format=3)
+        return dict(group.attrs) | {key: group.attrs[key] for key in ("xneuro_variables", "xneuro_coords")}
+    except (OSError, ValueError, KeyError) as error:
+        raise StoreError(
+            f"{location} is damaged: the group {path} cannot be opened. Repeat the call that wrote the store."
+        ) from error
 
 
 def _variable(location: Location, key: str, token: str | None) -> xr.Variable:

@@ -1,9 +1,11 @@
 """Where a store lies, what its manifest says, and how its parts are named."""
 
+import contextlib
 import json
 import os
 import string
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,6 +15,8 @@ from fsspec.implementations.local import LocalFileSystem
 from xneuro.model.errors import StoreError
 
 FORMAT = 1
+# Endings of the neighbours that hold the new and the old store while one replaces the other.
+REPLACING, REPLACED = ".xneuro-new", ".xneuro-old"
 
 _PLAIN = frozenset(string.ascii_letters + string.digits + "_-")
 _LONGEST_GROUP = 80
@@ -102,10 +106,47 @@ def write_manifest(location: Location, manifest: Manifest) -> None:
 
 def write_group(location: Location, path: str, attributes: Mapping[str, Any]) -> None:
     """Create a group or replace its attributes. Its members stay."""
-    import zarr
+    filesystem, root = location.filesystem()
+    folder = f"{root}/{path}".rstrip("/")
+    content = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}, indent=2)
+    # Zarr would first write a group with no attributes, and a kill there would leave a folder that is no store.
+    if location.is_local:
+        os.makedirs(folder, exist_ok=True)
+        with open(f"{folder}/zarr.json.partial", "wb") as file:
+            file.write(content.encode())
+        os.replace(f"{folder}/zarr.json.partial", f"{folder}/zarr.json")
+    else:
+        filesystem.pipe_file(f"{folder}/zarr.json", content.encode())
 
-    group = zarr.open_group(location.zarr_store(read_only=False), path=path, mode="a", zarr_format=3)
-    group.attrs.put(dict(attributes))
+
+@contextlib.contextmanager
+def sole_writer(location: Location) -> Iterator[None]:
+    """Refuse a second writer of a local store, which would undo the first one's manifest.
+
+    The lock dies with its process. A file system without locks is written without one.
+    """
+    if not location.is_local or sys.platform == "win32":
+        yield
+        return
+    import fcntl
+
+    os.makedirs(location.url, exist_ok=True)
+    folder = os.open(location.url, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise StoreError(
+                f"{location} is being written by another call. Wait for that one to end."
+            ) from None
+        except OSError:
+            pass
+        yield
+    finally:
+        with contextlib.suppress(OSError):
+            # A process forked meanwhile shares the lock, and would keep it.
+            fcntl.flock(folder, fcntl.LOCK_UN)
+        os.close(folder)
 
 
 def _escaped(name: str, plain: frozenset[str] = _PLAIN) -> str:

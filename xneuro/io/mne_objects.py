@@ -15,7 +15,8 @@ from xneuro.model.tasks import block_length, meta
 
 _NEURAL_TYPES = ("ecog", "seeg", "dbs", "eeg")
 _AUX_KINDS = {"stim": "trigger", "ecg": "ecg"}
-_EDGES = ("bad boundary", "edge boundary")
+_EDGES = ("bad boundary", "edge boundary", "boundary", "new segment/")
+_SKIP = "bad_acq_skip"
 
 
 def from_mne(instance: Any) -> xr.Dataset:
@@ -65,7 +66,31 @@ def annotation_table(raw: Any) -> pd.DataFrame:
             "trial_type": list(notes.description),
         }
     )
-    return table[[text.lower() not in _EDGES for text in notes.description]].reset_index(drop=True)
+    kept = np.array([text.lower() not in (*_EDGES, _SKIP) for text in notes.description], dtype=bool)
+    return table[kept].reset_index(drop=True)
+
+
+def stretches_of(raw: Any, edges: Any = ()) -> np.ndarray:
+    """(segment, 2): the samples between joins of runs and skips of the amplifier. `edges` are more joins."""
+    notes, n = raw.annotations, int(raw.n_times)
+    texts = np.array([text.lower() for text in notes.description], dtype=object)
+    seconds = np.stack([notes.onset, notes.onset + notes.duration], axis=1) - raw.first_time
+    # A join is marked on the first sample after it, or half a sample before that.
+    samples = np.ceil(seconds * raw.info["sfreq"] - 0.25)
+    skips = samples[texts == _SKIP]
+    cuts = np.unique(np.clip([0, n, *edges, *samples[np.isin(texts, _EDGES), 0], *skips.flat], 0, n))
+    skipped = ((cuts[:-1, None] >= skips[:, 0]) & (cuts[:-1, None] < skips[:, 1])).any(axis=1)
+    return np.stack([cuts[:-1], cuts[1:]], axis=1)[~skipped].astype(np.int64)
+
+
+def epoch_table(epochs: Any) -> pd.DataFrame:
+    """One row a trial: `trial_type`, and the columns of the metadata."""
+    names = {code: name for name, code in epochs.event_id.items()}
+    events = pd.DataFrame({"trial_type": [names.get(code, str(code)) for code in epochs.events[:, 2]]})
+    if epochs.metadata is None:
+        return events
+    metadata = epochs.metadata.reset_index(drop=True)
+    return pd.concat([events.drop(columns=metadata.columns, errors="ignore"), metadata], axis=1)
 
 
 def raw_recording(
@@ -84,13 +109,8 @@ def raw_recording(
             dtype=np.float32,
             name=token,
         )
-    notes = raw.annotations
-    joins = [
-        onset for onset, text in zip(notes.onset, notes.description, strict=True) if text.lower() in _EDGES
-    ]
-    samples = np.round((np.array(joins) - raw.first_time) * sfreq)
-    edges = np.unique(np.clip([0, *samples, n], 0, n)) / sfreq
-    segments = pd.DataFrame({"start": edges[:-1], "stop": edges[1:], "name": ""})
+    spans = stretches_of(raw) / sfreq
+    segments = pd.DataFrame({"start": spans[:, 0], "stop": spans[:, 1], "name": ""})
     return _divided(values, sfreq, channels, events=events, segments=segments)
 
 
@@ -103,11 +123,7 @@ def _read_block(raw: Any, length: int, block_id: Any = None) -> np.ndarray:
 
 def _epochs_recording(epochs: Any) -> xr.Dataset:
     epochs = epochs if epochs.preload else epochs.copy().load_data()
-    names = {code: name for name, code in epochs.event_id.items()}
-    events = pd.DataFrame({"trial_type": [names.get(code, str(code)) for code in epochs.events[:, 2]]})
-    if epochs.metadata is not None:
-        metadata = epochs.metadata.reset_index(drop=True)
-        events = pd.concat([events.drop(columns=metadata.columns, errors="ignore"), metadata], axis=1)
+    events = epoch_table(epochs)
     values = epochs.get_data(picks="all", copy=False).astype(np.float32)
     shift = events.pop("anchor_time") if "anchor_time" in events else None
     out = _divided(values, epochs.info["sfreq"], channel_table(epochs.info), events=events, tmin=epochs.tmin)

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from xneuro.io.layout import Location, Manifest, PathLike, read_manifest
+from xneuro.io.layout import REPLACING, Location, Manifest, PathLike, read_manifest
 from xneuro.model.errors import InputError, StoreError, listing
 from xneuro.model.events import as_list
 from xneuro.model.recording import mask_bad
@@ -81,7 +81,11 @@ def open_parts(
 
     manifest = read_manifest(location)
     if manifest is None:
-        found = "does not exist" if location.is_vacant() else "is not an xneuro store"
+        if location.is_vacant() and read_manifest(location.beside(REPLACING)) is not None:
+            raise StoreError(f"{location} is incomplete: its replacement was interrupted. Repeat that call.")
+        found = (
+            "does not exist" if location.is_vacant() else "is not an xneuro store, or has lost its zarr.json"
+        )
         raise StoreError(f"{location} {found}. Check the path; a store is made by xn.ingest or xn.save.")
     entries = {entry["subject"]: entry for entry in manifest["groups"]}
     wanted = list(entries) if subjects is None else as_list(subjects)
@@ -90,9 +94,13 @@ def open_parts(
         raise InputError(
             f"{location} has no subject {listing(map(repr, unknown))}. It has: {listing(entries)}."
         )
-    if not all(entries[name]["complete"] for name in wanted):
+    unfinished = [name for name in wanted if not entries[name]["complete"]]
+    if unfinished:
+        whose = (
+            "its write" if len(unfinished) == len(entries) else f"the write of subject {listing(unfinished)}"
+        )
         raise StoreError(
-            f"{location} is incomplete: its write was interrupted, or is still running. "
+            f"{location} is incomplete: {whose} was interrupted, or is still running. "
             "Repeat the call that wrote it, which resumes."
         )
     return manifest, {n: open_group(location, entries[n]["path"], entries[n]["fingerprint"]) for n in wanted}

@@ -1,17 +1,32 @@
 """Write a store: nothing is replaced unasked, and an interrupted write resumes."""
 
-from collections.abc import Mapping
+import contextlib
+import errno
+import os
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import xarray as xr
 
-from xneuro.io.layout import FORMAT, Location, Manifest, PathLike, group_name, read_manifest, write_manifest
+from xneuro.io.layout import (
+    FORMAT,
+    REPLACED,
+    REPLACING,
+    Location,
+    Manifest,
+    PathLike,
+    group_name,
+    read_manifest,
+    sole_writer,
+    write_manifest,
+)
 from xneuro.io.progress import run
-from xneuro.model.errors import InputError, StoreError, StoreExistsError
+from xneuro.model.errors import InputError, StoreError, StoreExistsError, listing
 from xneuro.model.subjects import split
 from xneuro.model.version import __version__
 
 UNNAMED = "values"
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EACCES, errno.ENOTDIR, errno.EIO)
 
 
 def save(
@@ -60,32 +75,69 @@ def write_store(
     progress: bool,
 ) -> None:
     """Write each subject's unpadded Dataset as a group. `form` says how they are joined on opening."""
-    from xneuro.io.groups import fingerprint
-
-    entries: list[dict[str, Any]] = []
-    for subject, part in parts.items():
-        path = group_name(subject, (entry["path"] for entry in entries))
-        entries.append(
-            {"subject": subject, "path": path, "fingerprint": fingerprint(part), "complete": False}
-        )
+    entries = _entries(parts, [])
     manifest = {"format": FORMAT, "version": __version__, **form, "groups": entries}
-    found = _found(location)
-    same = found is not None and _identity(found) == _identity(manifest)
-    complete = found is not None and all(entry["complete"] for entry in found["groups"])
-    if found is None or (same and not complete):
-        _fill(location, manifest, parts, resume=same, progress=progress)
-    elif overwrite:
-        _replace(location, manifest, parts, progress)
-    elif not same and not complete:
-        raise StoreExistsError(
-            f"{location} holds an unfinished store that another computation began. Repeat that call to "
-            "finish it, choose another path, or pass overwrite=True."
-        )
-    elif not (same and _fill(location, manifest, parts, resume=True, progress=progress, announce=False)):
-        raise StoreExistsError(f"{location} already exists. Choose another path, or pass overwrite=True.")
+    with _writing(location) as (found, swapped):
+        same = found is not None and _identity(found) == _identity(manifest)
+        complete = found is not None and all(entry["complete"] for entry in found["groups"])
+        if found is None or (same and not complete):
+            _create(location, manifest, parts, resume=same, progress=progress)
+        elif same and swapped:
+            return
+        elif overwrite:
+            _replace(location, manifest, parts, progress)
+        elif not same and not complete:
+            raise StoreExistsError(
+                f"{location} holds an unfinished store that another computation began. Repeat that call to "
+                "finish it, choose another path, or pass overwrite=True."
+            )
+        elif not (same and _fill(location, entries, parts, set(parts), progress)):
+            raise StoreExistsError(
+                f"{location} already exists. Choose another path, or pass overwrite=True. To add subjects to "
+                "an ingested study, pass append=True."
+            )
 
 
-def _found(location: Location) -> Manifest | None:
+def append_subjects(
+    location: Location, parts: Mapping[Any, xr.Dataset], *, overwrite: bool, progress: bool
+) -> None:
+    """Add subjects to an ingested store. One that it already has from the same input is checked and kept.
+
+    A subject that is replaced stays readable until its successor, the entry's `next`, is complete.
+    """
+    with _writing(location) as (found, _):
+        manifest = found or {"format": FORMAT, "version": __version__, "stacked": True, "groups": []}
+        if "dims" in manifest:
+            raise StoreError(f"{location} was written by save, not by ingest. Append to the ingested store.")
+        old = {entry["subject"]: entry for entry in manifest["groups"]}
+        begun = [*old.values(), *(entry["next"] for entry in old.values() if "next" in entry)]
+        known = {(entry["subject"], entry["fingerprint"]): entry for entry in begun}
+        fresh = _entries(parts, [entry["path"] for entry in begun])
+        entries = {e["subject"]: known.get((e["subject"], e["fingerprint"]), e) for e in fresh}
+        replaced = [name for name, entry in entries.items() if old.get(name, entry) is not entry]
+        if replaced and not overwrite:
+            raise StoreExistsError(
+                f"{location} already has subject {listing(replaced)}, from other files or options. Choose "
+                "another subject=, or add overwrite=True to replace that subject alone."
+            )
+        resumed = {name for name, entry in entries.items() if (name, entry["fingerprint"]) in known}
+        for name in set(entries) - resumed:
+            _remove_group(location, entries[name]["path"])
+        during = old | entries | {name: old[name] | {"next": entries[name]} for name in replaced}
+        write_manifest(location, manifest | {"groups": list(during.values())})
+        _fill(location, list(entries.values()), parts, resumed, progress)
+        done = {
+            name: {k: v for k, v in e.items() if k != "next"} | {"complete": True}
+            for name, e in entries.items()
+        }
+        write_manifest(location, manifest | {"groups": list((old | done).values())})
+        for entry in begun:
+            if entry["subject"] in done and entry["path"] != done[entry["subject"]]["path"]:
+                _remove_group(location, entry["path"])
+
+
+def check_target(location: Location) -> Manifest | None:
+    """The manifest of the store at `location`, or None if nothing is there. Anything else is refused."""
     manifest = read_manifest(location)
     if manifest is None and not location.is_vacant():
         raise StoreExistsError(
@@ -94,62 +146,117 @@ def _found(location: Location) -> Manifest | None:
     return manifest
 
 
+@contextlib.contextmanager
+def _writing(location: Location) -> Iterator[tuple[Manifest | None, bool]]:
+    """Be the only writer. Gives the manifest, and whether an interrupted swap had to be finished first."""
+    from xneuro.io.chunks import write_error
+
+    try:
+        swapped = _finish_swap(location)
+        check_target(location)
+        with sole_writer(location):
+            yield check_target(location), swapped
+    except OSError as error:
+        if isinstance(error, StoreError) or error.errno not in _DISK_ERRORS:
+            raise
+        raise write_error(location, error) from error
+
+
+def _entries(parts: Mapping[Any, xr.Dataset], taken: list[str]) -> list[dict[str, Any]]:
+    from xneuro.io.groups import fingerprint
+
+    entries: list[dict[str, Any]] = []
+    for subject, part in parts.items():
+        path = group_name(subject, [*taken, *(entry["path"] for entry in entries)])
+        entries.append(
+            {"subject": subject, "path": path, "fingerprint": fingerprint(part), "complete": False}
+        )
+    return entries
+
+
 def _identity(manifest: Manifest) -> list[tuple[str, str]]:
-    return [(entry["path"], entry["fingerprint"]) for entry in manifest["groups"]]
+    return [(entry["subject"], entry["fingerprint"]) for entry in manifest["groups"]]
+
+
+def _create(
+    location: Location, manifest: Manifest, parts: Mapping[Any, xr.Dataset], *, resume: bool, progress: bool
+) -> None:
+    write_manifest(location, manifest)
+    _fill(location, manifest["groups"], parts, set(parts) if resume else set(), progress)
+    write_manifest(location, manifest | {"groups": [e | {"complete": True} for e in manifest["groups"]]})
 
 
 def _fill(
-    location: Location,
-    manifest: Manifest,
-    parts: Mapping[Any, xr.Dataset],
-    *,
-    resume: bool,
-    progress: bool,
-    announce: bool = True,
+    location: Location, entries: list[Any], parts: Mapping[Any, xr.Dataset], resumed: set[Any], progress: bool
 ) -> bool:
-    """Write whatever is missing, then mark the store complete. Returns whether anything was missing."""
+    """Write the groups; of the `resumed` subjects, only what is missing. Returns whether anything was."""
     from xneuro.io.groups import prepare
 
     writes, changed = [], False
-    try:
-        if announce:
-            write_manifest(location, manifest)
-        for entry in manifest["groups"]:
-            lazy, missing = prepare(location, entry["path"], parts[entry["subject"]], resume=resume)
-            writes += lazy
-            changed |= missing
-    except StoreError:
-        raise
-    except OSError as error:
-        raise StoreError(
-            f"{location} could not be written: {error.strerror or error}. Free some space or mend the "
-            "access, then repeat the call."
-        ) from error
+    filesystem, root = location.filesystem()
+    for entry in entries:
+        resume = entry["subject"] in resumed
+        if resume and location.is_local:
+            for file in filesystem.find(f"{root}/{entry['path']}"):
+                if file.endswith(".partial"):
+                    filesystem.rm_file(file)
+        lazy, missing = prepare(location, entry["path"], parts[entry["subject"]], resume=resume)
+        writes += lazy
+        changed |= missing
     run(writes, progress=progress)
-    if announce:
-        write_manifest(location, manifest | {"groups": [e | {"complete": True} for e in manifest["groups"]]})
     return changed
 
 
 def _replace(location: Location, manifest: Manifest, parts: Mapping[Any, xr.Dataset], progress: bool) -> None:
-    new, old = location.beside(".replacing"), location.beside(".replaced")
-    begun = _found(new)
+    new = location.beside(REPLACING)
+    begun = check_target(new)
     resume = begun is not None and _identity(begun) == _identity(manifest)
-    if _found(old) is not None:
-        _remove(old)
-    if begun is not None and not resume:
+    if not resume:
         _remove(new)
-    _fill(new, manifest, parts, resume=resume, progress=progress)
-    _move(location, old)
-    _move(new, location)
-    _remove(old)
+    _create(new, manifest, parts, resume=resume, progress=progress)
+    _move(location, location.beside(REPLACED))
+    _finish_swap(location)
+
+
+def _finish_swap(location: Location) -> bool:
+    """Once the old store has been moved aside, put the new one in its place and remove the old."""
+    new, old = location.beside(REPLACING), location.beside(REPLACED)
+    if read_manifest(old) is None:
+        if location.is_local:
+            with contextlib.suppress(OSError):
+                os.rmdir(old.url)
+        return False
+    if read_manifest(new) is not None:
+        if check_target(location) is not None:
+            _remove(location)
+        _move(new, location)
+    if read_manifest(location) is not None:
+        _remove(old)
+    return True
 
 
 def _move(source: Location, target: Location) -> None:
-    filesystem, path = source.filesystem()
-    filesystem.mv(path, target.filesystem()[1], recursive=True)
+    if source.is_local:
+        os.replace(source.url, target.url)
+        return
+    # An object store copies file by file. The manifest goes last, so that half a copy is no store.
+    (filesystem, path), root = source.filesystem(), target.filesystem()[1]
+    for file in sorted(filesystem.find(path), key=lambda file: file == f"{path}/zarr.json"):
+        filesystem.cp_file(file, root + file[len(path) :])
+    _remove(source)
+
+
+def _remove_group(location: Location, path: str) -> None:
+    filesystem, root = location.filesystem()
+    if filesystem.exists(f"{root}/{path}"):
+        filesystem.rm(f"{root}/{path}", recursive=True)
 
 
 def _remove(location: Location) -> None:
+    """Remove a store. Its manifest goes last, so that what a kill leaves is still known to be ours."""
     filesystem, path = location.filesystem()
-    filesystem.rm(path, recursive=True)
+    if filesystem.exists(path):
+        for member in filesystem.ls(path, detail=False):
+            if not member.endswith("/zarr.json"):
+                filesystem.rm(member, recursive=True)
+        filesystem.rm(path, recursive=True)

@@ -1,7 +1,17 @@
 """The `.prep` accessor: filters, references, exclusions, epochs and warping."""
 
 from xneuro.model.analysis import Accessor, Method
-from xneuro.prep import epochs, exclusion, export, filtering, references, resampling, sound, warping
+from xneuro.prep import (
+    bad_channels,
+    epochs,
+    exclusion,
+    export,
+    filtering,
+    references,
+    resampling,
+    sound,
+    warping,
+)
 
 
 class Prep(Accessor):
@@ -13,6 +23,7 @@ class Prep(Accessor):
     resample = Method(resampling.resample)
     add_sound = Method(sound.add_sound)
     rereference = Method(references.rereference)
+    find_bad_channels = Method(bad_channels.find_bad_channels)
     exclude = Method(exclusion.exclude)
     reject = Method(exclusion.reject)
     epoch = Method(epochs.epoch)

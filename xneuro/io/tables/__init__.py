@@ -1,0 +1,1 @@
+"""One tolerant reader for tables of events, channels, electrodes and participants."""

@@ -1,0 +1,98 @@
+"""Find flat, clipped, noisy and duplicated channels in windows spread over a recording."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+WINDOWS = 32
+NOISY = 10.0
+
+_FLAT_RATIO, _FLAT_VOLTS = 0.01, 5e-7
+_CLIPPED_SAMPLES, _CLIPPED_WINDOWS, _FEWEST_CLIPPED = 0.01, 0.25, 8
+# A rounded sine, which dwells longest at its peaks, has 2.4 times as many samples there as on the next level.
+_PILE_UP = 4
+_FEWEST_PEERS = 3
+
+
+def spread(count: int) -> np.ndarray:
+    """Up to WINDOWS of `count` items, evenly spread."""
+    return np.linspace(0, count - 1, min(count, WINDOWS)).round().astype(np.int64)
+
+
+def windows(segments: np.ndarray, sfreq: float) -> tuple[np.ndarray, int]:
+    """The first samples of the windows to judge, each within one of `segments`, and their length."""
+    lengths = segments[:, 1] - segments[:, 0]
+    length = int(min(np.clip(round(sfreq), 256, 2048), lengths.max()))
+    ends = np.cumsum(lengths // length)
+    chosen = spread(int(ends[-1]))
+    home = np.searchsorted(ends, chosen, side="right")
+    return segments[home, 0] + (chosen - (ends - lengths // length)[home]) * length, length
+
+
+def sizes(x: np.ndarray) -> np.ndarray:
+    """For x (window, row, time), each row's median standard deviation over the windows where it varies."""
+    spreads = _deviations(x)
+    return _median(np.where(spreads > 0, spreads, np.nan))
+
+
+def bad_channels(
+    x: np.ndarray, names: Sequence[str], kinds: Sequence[str], noisy: float = NOISY
+) -> np.ndarray:
+    """Why each row of x (window, row, time), in volts, is bad; empty if it is not.
+
+    A row is compared with the median of the others of its kind.
+    """
+    spreads = _deviations(x)
+    # Where every channel stands still, the amplifier was off, which is no fault of any one.
+    live = (spreads > 0).any(axis=1)
+    if live.any() and not live.all():
+        x, spreads = x[live], spreads[live]
+    size, rough = _median(spreads), _median(_deviations(x, differences=True))
+    reasons = np.full(len(names), "", dtype=object)
+    seen: dict[bytes, str] = {}
+    for row, name in enumerate(names):
+        peers = (np.asarray(kinds) == kinds[row]) & (rough > 0) & (np.arange(len(names)) != row)
+        usual = np.median(size[peers]) if peers.any() else 0.0
+        ratio = rough[row] / np.median(rough[peers]) if peers.sum() >= _FEWEST_PEERS else 0
+        if np.isnan(size[row]):
+            reasons[row] = "no samples"
+        elif size[row] <= min(_FLAT_RATIO * usual, _FLAT_VOLTS):
+            reasons[row] = "flat"
+        elif (twin := seen.setdefault(x[:, row].tobytes(), name)) != name:
+            reasons[row] = f"duplicate of {twin}"
+        elif share := _clipped(x[:, row]):
+            reasons[row] = f"clipped: {share:.0%} of its samples lie on a limit"
+        elif ratio > noisy:
+            reasons[row] = f"noisy: {ratio:.0f} times the other channels' change from sample to sample"
+    return reasons
+
+
+def _deviations(x: np.ndarray, differences: bool = False) -> np.ndarray:
+    """(window, row): standard deviations of the finite samples."""
+    out = np.full(x.shape[:2], np.nan)
+    for number, window in enumerate(x):
+        values = np.diff(window.astype(float)) if differences else window.astype(float)
+        finite = np.isfinite(values)
+        some = finite.sum(axis=1) > 1
+        if some.any():
+            out[number, some] = values[some].std(axis=1, where=finite[some])
+    return out
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    known = ~np.isnan(values).all(axis=0)
+    return np.where(known, np.nanmedian(np.where(known, values, 0), axis=0), np.nan)
+
+
+def _clipped(x: np.ndarray) -> float:
+    """The share of x (window, time) that piles up on its highest or lowest value, or 0 if little does."""
+    levels, counts = np.unique(x[np.isfinite(x)], return_counts=True)
+    railing = counts[0] + counts[-1] > counts.sum() / 2
+    limits = [
+        levels[end] for end, inner in ((0, 1), (-1, -2)) if railing or counts[end] > _PILE_UP * counts[inner]
+    ]
+    hits = np.isin(x, limits).sum(axis=1)
+    often = (
+        np.mean(hits[np.isfinite(x).any(axis=1)] >= max(2, _CLIPPED_SAMPLES * x.shape[1])) >= _CLIPPED_WINDOWS
+    )
+    return float(hits.sum() / counts.sum()) if often and hits.sum() >= _FEWEST_CLIPPED else 0.0

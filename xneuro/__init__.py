@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from xneuro.io.opening import open_result, open_study
     from xneuro.io.saving import save
     from xneuro.model.drop_table import drop_log
+    from xneuro.viz.report import report
 
 __all__ = [
     "MRMR",
@@ -36,6 +37,7 @@ __all__ = [
     "ingest",
     "open_result",
     "open_study",
+    "report",
     "save",
     "simulate",
     "stack_subjects",
@@ -52,6 +54,7 @@ _HOMES = {
     "ingest": "io.ingestion",
     "open_result": "io.opening",
     "open_study": "io.opening",
+    "report": "viz.report",
     "save": "io.saving",
     "stack_subjects": "io.arrays",
 }

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from xneuro.erc.fitting import standardised
 from xneuro.erc.screening import Usable
+from xneuro.kernels.threads import serial
 
 _ROUNDS = 3
 # Amplitude is averaged twice over this many samples: enough to be steady, and few against the filter's memory.
 _LEVEL_SAMPLES = 65
 
 
+@serial
 def without_confounds(
     values: np.ndarray,
     usable: Usable,
@@ -22,6 +25,7 @@ def without_confounds(
 
     `anchors` (trial, anchor) are the samples, besides time zero, that responses may be locked to.
     """
+    standardised(values, usable)  # refuses lost rank, which levelling would hide
     out = values.copy()
     trials = [out[trial, :, :length] for trial, length in zip(usable.trials, usable.lengths, strict=True)]
     for trial in trials:

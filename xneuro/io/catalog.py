@@ -49,6 +49,7 @@ def catalog(source: PathLike = "simulated", *, storage_options: Mapping[str, Any
     for name, (what, selection) in entries.items():
         metadata = {"description": f"{what} of the store, as a lazy xarray object"}
         out[name] = Store(path=_literal(location.url), metadata=metadata, **selection, **options)
+        out.aliases[name] = name
     return out
 
 

@@ -60,6 +60,8 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str, dim: str) -> np.ndarra
         remedy = "Cut trials with prep.epoch." if dim == "trial" else "Give events= when you load the data."
         raise InputError(f"The data has no {dim} dimension to look up {name!r} in. {remedy}")
     columns = columns_of(data, dim)
+    if name not in columns and f"event_{name}" in columns:
+        raise InputError(f"The data model uses the name {name!r}. Your column is called 'event_{name}'.")
     if name not in columns:
         raise InputError(f"No {dim} column is called {name!r}. Choose from: {listing(columns, 30)}.")
     if data[name].chunks is not None and is_reason(name):

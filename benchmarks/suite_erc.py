@@ -1,0 +1,52 @@
+"""The Kalman filter and PDC, through the accessor, against plain NumPy."""
+
+import numpy as np
+
+import xneuro as xn
+from benchmarks.timing import Row, seconds
+from tests.erc import plain
+from xneuro.erc.spectra import PAPER_BANDS
+
+CHANNELS, ORDER, SAMPLES, TRIALS = 97, 4, 6000, 12
+
+
+def plain_pdc(x):
+    """One trial: a rank-one update a sample, then PDC at every whole Hz of the bands, each taken once."""
+    x = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
+    freqs = np.arange(125, 301)
+    means = np.array([(freqs >= low) & (freqs <= high) for low, high in PAPER_BANDS.values()]) / 51
+    states = plain.kalman(x[None], ORDER, range(40, SAMPLES, 40))
+    return np.array([np.tensordot(means, plain.pdc(state, freqs / 1000), 1) for state in states])
+
+
+def run():
+    x = np.random.default_rng(0).normal(size=(TRIALS, CHANNELS, SAMPLES)).astype(np.float32)
+    one, many = xn.from_array(x[:1], 1000), xn.from_array(x, 1000)
+    expected = plain_pdc(x[0].astype(float))
+    np.testing.assert_allclose(
+        one.erc.pdc(start="cold")[0].transpose("time", "band", ...), expected, atol=1e-6
+    )
+    theirs = seconds(lambda: plain_pdc(x[0].astype(float)), 2)
+
+    def per_trial(start):
+        # Every pair is computed. Taking one keeps the joining of a 400 MB result out of the time.
+        return seconds(lambda: many.erc.pdc(start=start)[:, 0, 1].values) / TRIALS
+
+    cold, warm = per_trial("cold"), per_trial("warm")
+    square = np.ones((1000, 1000))
+    peak = 2e9 / seconds(lambda: square @ square, 5)
+    # H P, the half of GᵀG that symmetry leaves, H X and GᵀE.
+    n = CHANNELS * ORDER
+    needed = SAMPLES * (3 * n * n + 4 * n * CHANNELS)
+    case = (
+        f"Filter and PDC of a trial: {CHANNELS} channels, order 4, {SAMPLES} samples, six bands, step 40 ms"
+    )
+    note = f"its matrix products alone, at this machine's {peak / 1e9:.0f} GFLOP/s, are {needed / peak / cold:.0%} of that time"
+    yield Row(f"{case}, cold start", cold, "plain NumPy", theirs, note)
+    yield Row(
+        "The same, warm start, with its least-squares fit",
+        warm,
+        "plain NumPy, cold",
+        theirs,
+        f"{warm / cold:.2f} times the cold start",
+    )

@@ -45,11 +45,12 @@ class Spectrum:
         from xneuro.kernels import pdc
 
         grids = [np.linspace(low, high, _points(high - low)) for _, low, high in self.bands]
-        cycles = np.concatenate(grids) / self.sfreq
-        edges = np.cumsum([0, *map(len, grids)])
-        cosines = np.cos(2 * np.pi * np.arange(fit.settings.order + 1)[:, None] * cycles)
+        freqs = np.unique(np.concatenate(grids))
+        shares = np.array([np.isin(freqs, grid) / len(grid) for grid in grids])
+        cycles, terms = freqs / self.sfreq, np.arange(fit.settings.order + 1)
+        basis = np.where(terms, 2, 1) * np.cos(2 * np.pi * cycles[:, None] * terms)
         noise = fit.noise if self.generalized else np.ones(len(fit.noise))
-        shared = cosines, edges, noise[:, None] / noise, self.by_source
+        shared = basis, shares, noise[:, None] / noise, self.by_source
 
         def write(
             states: States, series: Iterable[np.ndarray], kept: np.ndarray, rows: np.ndarray, out: np.ndarray

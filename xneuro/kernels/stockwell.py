@@ -11,9 +11,8 @@ def power(x: np.ndarray, freqs: np.ndarray, samples: np.ndarray) -> np.ndarray:
     """
     n = fft.next_fast_len(2 * len(x))
     spectrum, bins = fft.fft(x.T, n), fft.fftfreq(n)
-    distinct, which = np.unique(freqs, return_inverse=True)
-    out = np.empty((len(samples), len(distinct), x.shape[1]))
-    for position, freq in enumerate(distinct):
+    out = np.empty((len(samples), len(freqs), x.shape[1]))
+    for position, freq in enumerate(freqs):
         window = 2 * np.exp(-2 * (np.pi * (bins - freq) / max(freq, 1 / n)) ** 2)
         out[:, position] = np.abs(fft.ifft(spectrum * window)[:, samples].T) ** 2
-    return np.ascontiguousarray(out[:, which])
+    return out

@@ -20,7 +20,7 @@ FWHM = math.sqrt(8 * math.log(2))
 _CUT = 5.3
 # A stretch must last this many of the wavelet's SDs, which hold 99.5% of its energy.
 _SHORTEST = 4.0
-_TILE = 4096
+_TILE = 2**14
 # An inverse FFT gets about this many values, so that it stays in the cache.
 _AT_ONCE = 2**16
 _LANES = 8
@@ -50,8 +50,9 @@ class Bank(NamedTuple):
         return self._replace(centres=self.centres[members], fbws=self.fbws[members])
 
     def amplitudes(self, x: np.ndarray, segments: np.ndarray, first: int, count: int) -> Iterator[np.ndarray]:
-        """Each member's amplitude (row, count) in turn. See `Transform` for the arguments."""
-        return map(Transform(x, self, segments, first, count).amplitude, range(self.size))
+        """Each member's amplitude (row, count) in turn, in one array. The arguments are `Transform`'s."""
+        gabor, out = Transform(x, self, segments, first, count), np.empty((len(x), count), np.float32)
+        return (gabor.amplitude(member, out) for member in range(self.size))
 
 
 def duration(centre: float, fbw: float) -> float:
@@ -84,6 +85,9 @@ class Transform:
             a, b = np.clip([-((first - edge) // bank.decim) for edge in (start, stop)], 0, count).tolist()
             if a < b:
                 self._add(x[:, start:stop], rows, first + a * bank.decim - start, a, b)
+        # One buffer for all filters: on Dask's workers, every fresh array costs page faults.
+        sizes = [piece.spectra.shape[1] * (piece.step + 2 * self._lead) for piece in self._pieces]
+        self._scratch = np.empty(max(sizes, default=0), np.complex64)
 
     def complex(self, member: int) -> np.ndarray:
         """(row, count): the analytic signal at a member's one frequency."""
@@ -135,8 +139,9 @@ class Transform:
         for rows, start, stop, step, _, spectra in pieces:
             size = step + 2 * self._lead
             low, gains = _gains(centre / self._bank.sfreq, fbw, size * self._bank.decim)
+            folded = self._scratch[: spectra.shape[1] * size].reshape(-1, size)
             for tile, a in zip(spectra, range(start, stop, step), strict=False):
-                folded = _folded(_bins(tile, low, len(gains) // 2), gains, low, size)
+                _fold(_bins(tile, low, len(gains) // 2), gains, low, folded)
                 values = fft.ifft(folded, norm="forward", overwrite_x=True)
                 values = values[:, self._lead : self._lead + min(step, stop - a)]
                 if isinstance(rows, slice):
@@ -170,16 +175,18 @@ def _bins(spectra: np.ndarray, low: int, count: int) -> np.ndarray:
     return np.conjugate(values, out=values, where=bins > half)
 
 
-def _folded(bins: np.ndarray, gains: np.ndarray, low: int, size: int) -> np.ndarray:
-    """(row, size): the sums of `bins` times `gains`, by bin number modulo `size`."""
-    out = np.zeros((len(bins), 2 * size), np.float32)
-    parts, done = bins.view(np.float32), 0
-    while done < len(gains):
-        at = (2 * low + done) % (2 * size)
-        n = min(2 * size - at, len(gains) - done)
-        if done + n <= 2 * size:
-            np.multiply(parts[:, done : done + n], gains[done : done + n], out=out[:, at : at + n])
+def _fold(bins: np.ndarray, gains: np.ndarray, low: int, out: np.ndarray) -> None:
+    """Fill `out` (row, size) with the sums of `bins` times `gains`, by bin number modulo size."""
+    parts, sums, done = bins.view(np.float32), out.view(np.float32), 0
+    size = sums.shape[1]
+    while done < max(len(gains), size):
+        at = (2 * low + done) % size
+        n = min(size - at, (len(gains) if done < len(gains) else size) - done)
+        if done >= len(gains):
+            sums[:, at : at + n] = 0
+        elif done < size:
+            n = min(n, size - done)
+            np.multiply(parts[:, done : done + n], gains[done : done + n], out=sums[:, at : at + n])
         else:
-            out[:, at : at + n] += parts[:, done : done + n] * gains[done : done + n]
+            sums[:, at : at + n] += parts[:, done : done + n] * gains[done : done + n]
         done += n
-    return out.view(np.complex64)

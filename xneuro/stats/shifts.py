@@ -16,7 +16,7 @@ _CONSTANT = 1e-9
 class EventShifts:
     """The variance of an event-locked sum when all of a group's events shift together around a series.
 
-    For a series a of `n` samples, S(t) = Σ a(event + t + shift). The variance is that of
+    For a series a of `n` ≥ `length` samples, S(t) = Σ a(event + t + shift). The variance is that of
     S(t) − mean of S over `baseline`, for each of an epoch's `length` times, or of S(t) if `baseline` is None.
 
     Over all shifts, S has the autocovariance C = IFFT(|A|² |E|²) / n, where A and E are the spectra of the
@@ -44,19 +44,28 @@ class EventShifts:
             lags = np.minimum(lags, self._size - lags)
             power = fft.rfft(fft.irfft(power, n)[:, lags % n]).real
         self._power = (power / n).astype(np.float32)
+        self._padded = np.empty((0, self._size), np.float32)
 
     def variance(self, series: np.ndarray) -> np.ndarray:
         """(group, row, time), from the finite `series` (row, n)."""
-        centred = series - series.mean(axis=1, keepdims=True, dtype=float).astype(series.dtype)
+        mean = series.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
         if self._shifts is not None:
-            sums = fft.irfft(fft.rfft(centred.astype(float)) * self._trains[:, None].conj(), self._n)
+            sums = fft.irfft(fft.rfft((series - mean).astype(float)) * self._trains[:, None].conj(), self._n)
             return np.apply_along_axis(self._sampled, -1, sums, self._shifts)
+        if len(self._padded) != len(series):
+            self._padded = np.zeros((len(series), self._size), np.float32)
+        centred = np.subtract(series, mean, out=self._padded[:, : self._n])
         # Squares of volts could fall out of float32's range.
-        scale = np.abs(centred).max(axis=1, keepdims=True)
-        power = np.abs(fft.rfft(centred / np.where(scale > 0, scale, 1), self._size)) ** 2
-        lags = np.arange(self._length) % self._size
-        covariance = np.stack([fft.irfft(power * own, self._size)[:, lags] for own in self._power])
-        return self._of_change(covariance * np.square(scale, dtype=float))
+        scale = np.maximum(centred.max(axis=1, keepdims=True), np.finfo(np.float32).tiny)
+        centred /= scale
+        spectrum = fft.rfft(self._padded)
+        power = np.abs(spectrum)
+        power *= power
+        covariance = [
+            fft.irfft(np.multiply(power, own, out=spectrum), self._size)[:, : self._length].astype(float)
+            for own in self._power
+        ]
+        return self._of_change(np.stack(covariance) * np.square(scale, dtype=float))
 
     def _of_change(self, covariance: np.ndarray) -> np.ndarray:
         if self._baseline is None:

@@ -19,7 +19,7 @@ from xneuro.stats.shifts import shifted_products, studentised_max_p
 from xneuro.stats.streams import stream
 from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
 from xneuro.tfr.outcomes import coords_beside_z, verdict
-from xneuro.tfr.sections import USUAL_SECONDS, Section, sections_of, summed_over_sections
+from xneuro.tfr.sections import Section, sections_of, summed_over_sections
 
 _BINS = 18
 # Sums of the amplitude times 1, cos φ and sin φ come first; Tort's index adds one for each bin of phase.
@@ -38,7 +38,7 @@ def pac(
     fbw: Widths = 0.25,
     decim: int | None = None,
     permutations: int = 200,
-    section: float | None = USUAL_SECONDS,
+    section: float | None = None,
     alpha: float = 0.05,
     seed: int = 0,
 ) -> xr.Dataset:
@@ -77,7 +77,7 @@ def pac(
     sections = sections_of(-(-signal.shape[1] // bank.decim), sfreq_of(data) / bank.decim, section)
     tasks = {own: functools.partial(task, section=own) for own in sections}
     shape = (slow.bank.size, fast.bank.size, permutations + 2, _VECTOR + _BINS * (method == "tort"))
-    sums = summed_over_sections(signal, segments_of(data), tasks, bank.decim, bank.reach, shape)
+    sums = summed_over_sections(signal, segments_of(data), tasks, bank.decim, bank.reach, shape, float)
     indices = sums.map_blocks(_indices, drop_axis=4, meta=meta(4, float))
     index, angle, z, p, uncorrected = one_task(_tested, indices, shape=(5, *indices.shape[:3]), dtype=float)
     dims = ("channel", "freq", "band")

@@ -76,15 +76,18 @@ def widened(data: xr.Dataset, signal: da.Array, bank: Bank) -> tuple[da.Array, B
     return wide, Blocks(firsts, -(-edges // bank.decim), segments_of(data))
 
 
-def time_block(signal: da.Array, bank: Bank) -> int:
-    """Samples in a block along time. It is fixed, so that not even rounding depends on the chunks."""
-    return -1 if signal.ndim == 3 else max(block_length(signal.shape[0]), 4 * bank.reach)
+def time_block(signal: da.Array, bank: Bank, rows: int = 0) -> int:
+    """Samples in a block along time, for the signal's channels or, if they are more, `rows` of output.
+
+    It is fixed, so that not even rounding depends on the chunks.
+    """
+    return -1 if signal.ndim == 3 else max(block_length(max(len(signal), rows)), 8 * bank.reach)
 
 
 def _transformed(data: xr.Dataset, filters: Filters, output: Output) -> xr.DataArray:
     signal, bank = signal_of(data), filters.bank
     dtype = np.dtype(np.complex64 if output == "transform" else np.float32)
-    length = time_block(signal, bank)
+    length = time_block(signal, bank, _FEWEST_ROWS * bank.size // bank.decim // 2)
     samples = signal.shape[-1] if length < 0 else min(length, signal.shape[-1])
     rows = batch_size(max(bank.size * samples // bank.decim, samples) * dtype.itemsize)
     rows = max(1, round(rows / _FEWEST_ROWS)) * _FEWEST_ROWS

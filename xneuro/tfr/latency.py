@@ -57,7 +57,7 @@ def latencies(
             "Latencies need the whole result of event_related or contrast. Call one of them first."
         )
     times = times_of(data)
-    kept = samples_in(times, "window", (0.0, times[-1]) if window is None else window)
+    kept = samples_in(times, "window", (0.0, None) if window is None else window)
     dims = [str(dim) for dim in data["percent"].dims if dim != "time"]
     percent, significant = (
         lazy(data[name].transpose(*dims, "time").data)[..., kept].rechunk({-1: -1})

@@ -10,7 +10,6 @@ from xneuro.model.events import Where
 from xneuro.model.recording import signal_of
 from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
 from xneuro.tfr.responses import Test, epochs_for, tested_responses
-from xneuro.tfr.sections import USUAL_SECONDS
 from xneuro.tfr.trials import Span
 
 
@@ -30,7 +29,7 @@ def event_related(
     decim: int | None = None,
     null: Literal["shifts", "trial_mean"] = "shifts",
     permutations: int | None = None,
-    section: float | None = USUAL_SECONDS,
+    section: float | None = None,
     correction: Literal["fdr", "none"] = "fdr",
     alpha: float = 0.01,
     seed: int = 0,
@@ -51,13 +50,15 @@ def event_related(
     by
         A column of the events. Each of its values gets its own map.
     null
-        "shifts" divides the change from baseline by its own SD under shifts. "trial_mean" divides it by the
-        SD of the trial mean, as Canolty et al. do, which leaves out the baseline's noise.
+        "shifts" divides the change from baseline by its own SD under shifts; p is the larger of that z's and
+        of a t test across trials, so that one trial's artefact is no response. "trial_mean" is Canolty et
+        al.'s test: it divides by the SD of the trial mean, and takes p from z alone.
     permutations
         How many shifts to draw. By default the SD is exact, over all shifts, which is also faster.
     section
         Events shift around their own section of the recording, of about this many seconds at most, which
-        bounds memory. With None they shift around the whole recording.
+        bounds memory. By default a recording of up to six minutes is one section, and a longer one is cut
+        every two minutes.
     correction, alpha
         The false discovery rate over all of a subject's values, or no correction; and the level.
     """

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Protocol
 import dask.array as da
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from xneuro.model import drops
 from xneuro.model.errors import InputError, check_between, check_choice, check_count
@@ -17,13 +18,14 @@ from xneuro.prep.epochs import epoch_samples, locate
 from xneuro.stats.shifts import EventShifts
 from xneuro.stats.streams import stream
 from xneuro.tfr.outcomes import coords_beside_z, fdr_corrected, two_sided_p, verdict
-from xneuro.tfr.sections import Section, alike_rows, sections_of, summed_over_sections
-from xneuro.tfr.trials import Span, group_coords, samples_in
+from xneuro.tfr.sections import ROWS, Section, alike_rows, sections_of, summed_over_sections
+from xneuro.tfr.trials import Span, ends_of, group_coords, samples_in
 
 # What a section adds up, for each time: trials, baseline means, changes, their squares, the null's variance.
 _SUMS = 5
 # An SD below this share of the amplitude is rounding.
 _FLAT = 1e-6
+_EPOCHS_AT_ONCE = 16
 
 
 class Source(Protocol):
@@ -64,7 +66,7 @@ class Test(NamedTuple):
 def epochs_for(
     data: xr.Dataset,
     decim: int,
-    span: Span,
+    span: tuple[float, float],
     baseline: Span | None,
     where: Where | None,
     by: str | None,
@@ -76,7 +78,8 @@ def epochs_for(
     times = np.arange(first, first + length) / rate
     baseline = (span[0], 0.0) if baseline is None else baseline
     rest = samples_in(times, "baseline", baseline)
-    if baseline[0] < span[0] - 1 / rate or baseline[1] > span[1] + 1 / rate:
+    start, stop = ends_of(times, "baseline", baseline)
+    if start < span[0] - 1 / rate or stop > span[1] + 1 / rate:
         raise InputError(
             f"baseline={baseline!r} reaches outside the epoch, which spans {span[0]:g} to {span[1]:g} s. "
             "Choose times within that range, or widen tmin and tmax."
@@ -106,13 +109,13 @@ def tested_responses(
     if test.permutations is not None:
         check_count("permutations", test.permutations, 2)
     sums = _sums(data, signal, source, epochs, test)
-    summary = functools.partial(_summary, baseline=epochs.baseline if test.null == "baseline" else None)
-    chunks = (sums.chunks[0], (4,), *sums.chunks[2:])
-    values = sums.map_blocks(summary, chunks=chunks, meta=meta(5, np.float32), token="responses")
+    sums = sums.rechunk({0: ROWS}, method="tasks")
+    summary = functools.partial(_summary, null=test.null, baseline=epochs.baseline)
+    chunks = (sums.chunks[0], (5,), *sums.chunks[2:])
+    values = sums.map_blocks(summary, chunks=chunks, meta=meta(5, float), token="responses")
     values = values[:, :, 0].swapaxes(0, 1) if epochs.by is None else values.transpose(1, 2, 0, 3, 4)
-    z, percent, error, trials = values
+    uncorrected, (z, percent, error, trials) = values[0], values[1:].astype(np.float32)
     dims = (*([] if epochs.by is None else [epochs.by]), "channel", dim, "time")
-    uncorrected = two_sided_p(z.astype(float))
     p = fdr_corrected(uncorrected) if test.correction == "fdr" else uncorrected
     variables = {
         "z": (dims, z, {"units": "1"}),
@@ -148,7 +151,8 @@ def _sums(data: xr.Dataset, signal: da.Array, source: Source, epochs: Epochs, te
                 test=test._replace(correction="", alpha=0),
             )
     shape = (_SUMS, len(epochs.starts), source.size, length)
-    return summed_over_sections(signal, segments_of(data), tasks, decim, source.reach + length * decim, shape)
+    halo = source.reach + length * decim
+    return summed_over_sections(signal, segments_of(data), tasks, decim, halo, shape, np.float32)
 
 
 def _section_sums(
@@ -167,7 +171,7 @@ def _section_sums(
     n, starts = section.stop - section.start, [own - section.start for own in starts]
     rng = stream(test.seed, "event shifts", section.number)
     shifts = None if test.permutations is None else rng.random(test.permutations)
-    out = np.zeros((len(x), _SUMS, len(starts), source.size, length))
+    out = np.zeros((len(x), _SUMS, len(starts), source.size, length), np.float32)
     plans: dict[bytes, tuple[list[np.ndarray], EventShifts | None]] = {}
     series = source.amplitudes(x, segments, section.start * source.decim - origin, count)
     for member, amplitude in enumerate(series):
@@ -207,19 +211,29 @@ def _plan(
 
 
 def _epoch_sums(values: np.ndarray, starts: np.ndarray, length: int, baseline: slice) -> np.ndarray:
-    epochs = np.lib.stride_tricks.sliding_window_view(values, length, axis=1)[:, starts].astype(float)
-    rest = epochs[..., baseline].mean(axis=2, keepdims=True)
-    epochs -= rest
-    sums = (len(starts), rest.sum(axis=1), epochs.sum(axis=1), np.einsum("ret,ret->rt", epochs, epochs))
-    return np.stack(np.broadcast_arrays(*sums), axis=1)
+    windows = np.lib.stride_tricks.sliding_window_view(values, length, axis=1)
+    sums = np.zeros((len(values), _SUMS - 1, length))
+    sums[:, 0] = len(starts)
+    for batch in np.split(starts, range(_EPOCHS_AT_ONCE, len(starts), _EPOCHS_AT_ONCE)):
+        epochs = windows[:, batch]
+        rest = epochs[..., baseline].mean(axis=2, keepdims=True)
+        epochs -= rest
+        sums[:, 1] += rest.sum(axis=1)
+        sums[:, 2] += epochs.sum(axis=1)
+        sums[:, 3] += np.einsum("ret,ret->rt", epochs, epochs)
+    return sums
 
 
-def _summary(sums: np.ndarray, baseline: slice | None) -> np.ndarray:
-    """z, percent, its SE and the trials' count. With `baseline`, z is in SDs of the mean over those times."""
-    trials, rest, change, squares, variance = sums.swapaxes(0, 1)
+def _summary(sums: np.ndarray, null: str, baseline: slice) -> np.ndarray:
+    """The uncorrected p, z, percent, its SE and the trials' count."""
+    trials, rest, change, squares, variance = sums.swapaxes(0, 1).astype(float)
     with np.errstate(invalid="ignore", divide="ignore"):
-        if baseline is not None:
+        if null == "baseline":
             variance = change[..., baseline].var(axis=-1, ddof=1, keepdims=True)
         z = np.where(variance > (_FLAT * rest) ** 2, change / np.sqrt(variance), np.nan)
         spread = np.sqrt(np.maximum(squares - change**2 / trials, 0) * trials / (trials - 1))
-        return np.stack([z, 100 * change / rest, 100 * spread / rest, trials], axis=1, dtype=np.float32)
+        p = two_sided_p(z)
+        if null == "shifts":
+            # A burst in one or two trials gives a z far out in the normal tail, but never a large t.
+            p = np.maximum(p, 2 * special.stdtr(trials - 1, -np.abs(change / spread)))
+        return np.stack([p, z, 100 * change / rest, 100 * spread / rest, trials], axis=1)

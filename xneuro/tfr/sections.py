@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 import dask.array as da
 import numpy as np
+from numpy.typing import DTypeLike
 from scipy import fft
 
 from xneuro.model.errors import check_between
 from xneuro.model.tasks import meta
 
-# Canolty et al. recorded in blocks of six minutes.
-USUAL_SECONDS = 360.0
-_ROWS = 8
+# Canolty et al. recorded in blocks of six minutes, which stay whole. A longer recording has two or three
+# sections in memory at once, so those are a third as long.
+_WHOLE_SECONDS, _CUT_SECONDS = 360.0, 120.0
+_SLACK = 1.05
+ROWS = 8
 
 
 class Section(NamedTuple):
@@ -27,10 +30,11 @@ class Section(NamedTuple):
 
 
 def sections_of(n: int, rate: float, seconds: float | None) -> list[Section]:
-    """`n` samples at `rate` in nearly equal sections of about `seconds` at most; one, if that is None."""
-    if seconds is not None:
-        check_between("section", seconds, 1)
-    count = 1 if seconds is None else max(1, math.ceil(n / (seconds * rate) - 0.05))
+    """`n` samples at `rate` in nearly equal sections of about `seconds` at most."""
+    if seconds is None:
+        seconds = _WHOLE_SECONDS if n / rate <= _SLACK * _WHOLE_SECONDS else _CUT_SECONDS
+    check_between("section", seconds, 1)
+    count = math.ceil(n / (_SLACK * seconds * rate))
     edges = [0]
     for left in range(count, 1, -1):
         # A length that suits the FFT.
@@ -45,13 +49,14 @@ def summed_over_sections(
     decim: int,
     halo: int,
     shape: Sequence[int],
+    dtype: DTypeLike,
 ) -> da.Array:
-    """(channel, *shape), float64: the sum of the sections' tasks, each run on a few channels at a time.
+    """(channel, *shape): the sum of the sections' tasks, each run on a few channels at a time.
 
     A task gets `x` (row, time) with up to `halo` more samples at each end, the `segments` as positions along
     x, and `origin`, the position in the recording of x's first sample.
     """
-    signal = signal.rechunk({0: _ROWS}, method="tasks")
+    signal = signal.rechunk({0: ROWS}, method="tasks")
     axes = tuple(f"new{axis}" for axis in range(len(shape)))
     parts = []
     for section, task in tasks.items():
@@ -64,9 +69,11 @@ def summed_over_sections(
             new_axes=dict(zip(axes, shape, strict=True)),
             concatenate=True,
             token="section",
-            meta=meta(1 + len(shape), float),
+            meta=meta(1 + len(shape), dtype),
         )
-        parts.append(part)
+        # Joining the channels makes Dask finish a section before it reads the next. Otherwise it would
+        # follow the first channels through the whole recording, and hold all the others meanwhile.
+        parts.append(part.rechunk({0: -1}, method="tasks"))
     return parts[0] if len(parts) == 1 else da.stack(parts).sum(axis=0, split_every=2)
 
 

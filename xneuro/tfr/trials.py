@@ -14,7 +14,7 @@ from xneuro.model.schema import text_array
 from xneuro.model.tasks import batch_size, meta
 from xneuro.model.timing import check_inside, times_of
 
-Span = tuple[float, float]
+Span = tuple[float | None, float | None]
 
 _ROUNDING = 1e-9
 
@@ -30,11 +30,19 @@ class Crop(NamedTuple):
         return Transform(trials, bank, np.array([[0, trials.shape[1]]]), self.first, self.length)
 
 
-def samples_in(times: np.ndarray, name: str, span: Span) -> slice:
-    """The samples of `times` from the start of `span` to its end, both included."""
-    start, stop = check_pair(name, span)
+def ends_of(times: np.ndarray, name: str, span: Span) -> tuple[float, float]:
+    """The start and stop of `span` in seconds. None stands for the first or last of `times`, as in MNE."""
+    start, stop = (
+        times[at] if end is None else end for at, end in zip((0, -1), check_pair(name, span), strict=True)
+    )
     for end in (start, stop):
         check_between(name, end, -np.inf)
+    return start, stop
+
+
+def samples_in(times: np.ndarray, name: str, span: Span) -> slice:
+    """The samples of `times` from the start of `span` to its end, both included."""
+    start, stop = ends_of(times, name, span)
     inside = np.flatnonzero((times >= start - _ROUNDING) & (times <= stop + _ROUNDING))
     if not inside.size:
         raise InputError(
@@ -50,7 +58,7 @@ def kept_samples(data: xr.Dataset, decim: int, name: str, span: Span | None) -> 
     if span is None:
         return slice(0, len(times))
     samples = samples_in(times, name, span)
-    check_inside(data, name, np.array(span))
+    check_inside(data, name, np.array(ends_of(times, name, span)))
     return samples
 
 

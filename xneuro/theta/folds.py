@@ -49,6 +49,7 @@ class Plan(NamedTuple):
             "penalty": (self.folds,),
             "weights": (self.folds, channels, self.lags),
             "prediction": (samples,),
+            "used": (channels,),
         }
 
 
@@ -61,7 +62,8 @@ def varies(series: np.ndarray) -> bool:
 def cross_validate(x: np.ndarray, y: np.ndarray, segments: np.ndarray, plan: Plan) -> dict[str, np.ndarray]:
     """Predict y (time) from x (channel, time) in each fold. All is NaN if too few samples are usable."""
     out = {name: np.full(shape, np.nan) for name, shape in plan.shapes(*x.shape).items()}
-    used = np.flatnonzero([varies(row) for row in x])
+    out["used"][:] = [varies(row) for row in x]
+    used = np.flatnonzero(out["used"])
     rows = _usable_rows(x[used], y, segments, plan)
     if not used.size or rows.sum() < plan.fewest or not varies(y[rows]):
         return out

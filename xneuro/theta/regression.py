@@ -122,9 +122,7 @@ def regress(
     result["observed"] = ("time", observed, {"units": "1"})
     if model == "ridge":
         coords["lag"] = coordinate("lag", "lag", (plan.first_lag + np.arange(plan.lags)) / sfreq)
-    elif not per_channel:
-        coords = {name: coord for name, coord in coords.items() if name in ("time", "fold")}
-    return _with_drops(drops.carry_over(filtered, xr.Dataset(result, coords)), fits["r"], goal)
+    return _with_drops(drops.carry_over(filtered, xr.Dataset(result, coords)), fits, goal)
 
 
 def _lag_samples(lags: Any, sfreq: float) -> tuple[int, int]:
@@ -230,7 +228,11 @@ def _labelled(fits: dict[str, da.Array], plan: Plan, per_channel: bool, alpha: f
     return variables
 
 
-def _with_drops(result: xr.Dataset, r: da.Array, target: Target) -> xr.Dataset:
+def _with_drops(result: xr.Dataset, fits: dict[str, da.Array], target: Target) -> xr.Dataset:
+    r, used = fits["r"], fits["used"]
+    result = drops.with_reasons(
+        result, "channel", one_task(_channel_reasons, used, shape=(used.size,), dtype=object)
+    )
     reasons = one_task(_fold_reasons, r[..., 0], shape=(r.shape[1],), dtype=object, name=target.name)
     folds = text_array([f"fold {fold}" for fold in range(r.shape[1])])
     return drops.with_late_drops(drops.log(result, target.dropped), "note", folds, reasons)
@@ -239,3 +241,7 @@ def _with_drops(result: xr.Dataset, r: da.Array, target: Target) -> xr.Dataset:
 def _fold_reasons(r: np.ndarray, name: str) -> np.ndarray:
     reason = f"has no r, since {name} or its prediction never changes in training or in test"
     return text_array(np.where(np.isnan(r).all(axis=0), reason, ""))
+
+
+def _channel_reasons(used: np.ndarray) -> np.ndarray:
+    return text_array(np.where(used.ravel(), "", "constant or missing throughout"))

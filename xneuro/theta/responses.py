@@ -14,7 +14,6 @@ from xneuro.model.recording import signal_of
 from xneuro.model.timing import sfreq_of
 from xneuro.tfr.bank import decimation
 from xneuro.tfr.responses import Test, epochs_for, tested_responses
-from xneuro.tfr.sections import USUAL_SECONDS
 from xneuro.tfr.trials import Span
 from xneuro.theta.features import THETA, Band, Feature, with_feature
 
@@ -45,7 +44,7 @@ def event_related(
     decim: int | None = None,
     null: Literal["shifts", "baseline"] = "shifts",
     permutations: int | None = None,
-    section: float | None = USUAL_SECONDS,
+    section: float | None = None,
     correction: Literal["fdr", "none"] | None = None,
     alpha: float = 0.05,
     seed: int = 0,

@@ -1,0 +1,67 @@
+"""Levels and power of the tests of `.theta`, and its known answers."""
+
+from unittest import mock
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+import xneuro as xn
+from validation.rates import Row, rate
+from validation.suite_tfr import EPOCH, REAL, SHAM, STUDIES, ecog_words, level, noise, sham
+
+
+def theta_burst(x, since, odd, rng):
+    return x * (1 + 0.5 * ((since > 0) & (since < 0.6)))
+
+
+def smooth_study(seed, weight=0.0):
+    """Three smooth channels for 40 s at 100 Hz, and a target with `weight` of the first in it."""
+    x = gaussian_filter1d(np.random.default_rng(seed).normal(size=(4, 4000)), 3)
+    return xn.from_array(x[:3], 100), x[3] + weight * np.roll(x[0], -10)
+
+
+def predicted(seed, weight=0.0, **options):
+    data, target = smooth_study(seed, weight)
+    result = data.theta.regress(target, band=None, lags=(0, 0.2), permutations=199, **options)
+    return result["significant"].any().compute()
+
+
+def run():
+    data = ecog_words()
+    for band, wanted in (((70, 150), "r > 0.4"), ((4, 8), "")):
+        found = data.theta.regress("AUDIO", band=band).compute()
+        test = f"regress, sound's envelope from that of {band[0]}–{band[1]} Hz"
+        yield Row(test, REAL, wanted, f"r = {float(found['mean_r']):.2f}, p = {float(found['p']):.3f}")
+    slow = data.drop_dims("aux_channel").prep.resample(100).compute()
+    for null, name in (("shifts", "event_related"), ("baseline", 'event_related, null="baseline" (Jaquet)')):
+        results = (
+            sham(slow, seed).theta.event_related(**EPOCH, null=null).compute() for seed in range(STUDIES)
+        )
+        yield level(name, SHAM, 0.05, results)
+    results = (noise(seed).theta.event_related(**EPOCH).compute() for seed in range(STUDIES))
+    yield level("event_related", "simulated noise", 0.05, results)
+    hits = (
+        noise(seed, theta_burst).theta.event_related(**EPOCH)["significant"][0].any() for seed in range(20)
+    )
+    yield Row("event_related", "simulated, 60 trials: amplitude +50% for 0.6 s", "power", rate(hits))
+
+    envelope = slow.theta.envelope().compute()
+    options = {"window": (0, 0.6), "band": None, "lags": (0, 0.2), "permutations": 199}
+    hits = (sham(envelope, seed).theta.regress("task", **options)["significant"] for seed in range(STUDIES))
+    yield Row("regress, task's state from theta", SHAM, "at most 5%", rate(hits))
+    for name, studies, options in (
+        ("regress", 300, {}),
+        ('regress, train="one"', STUDIES, {"train": "one"}),
+        ("regress, n_channels=1", STUDIES, {"n_channels": 1}),
+        ("regress, per_channel", STUDIES, {"per_channel": True}),
+        ("regress, boosting, 3 folds", 40, {"model": "boosting", "folds": 3}),
+    ):
+        yield Row(
+            name, "simulated noise", "at most 5%", rate(predicted(s, **options) for s in range(studies))
+        )
+    with mock.patch("xneuro.theta.regression._WIDENING", 1.0):
+        hits = [predicted(seed) for seed in range(300)]
+    yield Row("regress, if its null were not widened", "simulated noise", "(not offered)", rate(hits))
+    for name, options in (("regress", {}), ("regress, per_channel", {"per_channel": True})):
+        hits = (predicted(seed, 0.3, **options) for seed in range(20))
+        yield Row(name, "simulated, 40 s: true r = 0.29", "power", rate(hits))

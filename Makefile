@@ -28,5 +28,5 @@ $(BIN)/python:
 	touch $@
 
 .venv/.development: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[test,lstm,nwb]"
+	$(BIN)/python -m pip install -q -e ".[test,lstm,s3]"
 	touch $@

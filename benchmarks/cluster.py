@@ -1,9 +1,16 @@
-"""A local cluster of worker processes, and their peak memory."""
+"""Time an analysis on a local cluster of worker processes, with their peak memory."""
 
 import resource
 import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
 
-from distributed import Client
+from distributed import Client, get_task_stream
+
+import xneuro as xn
 
 
 def workers(count: int = 2, memory: str = "2GB") -> Client:
@@ -25,3 +32,38 @@ def own_peak() -> float:
 def peak_memory(client: Client) -> float:
     """The most memory that any one worker has held, in GB."""
     return max(client.run(own_peak).values())
+
+
+@dataclass
+class Run:
+    seconds: float
+    peak: float
+    in_kernels: float
+
+    @property
+    def note(self) -> str:
+        return f"peak {self.peak:.2f} GB a worker; {self.in_kernels:.0%} of the time in kernels"
+
+
+def timed(count: int, analyse: Callable, kernels: Sequence[str], warm_up: Callable) -> Run:
+    """Build and save `analyse()` on `count` fresh workers of 2 GB, by the clock.
+
+    `kernels` are parts of the names of the tasks that count as such. Each worker first computes the small
+    `warm_up()`, which keeps imports and compilation out of the time.
+    """
+    with workers(count) as client, tempfile.TemporaryDirectory() as folder:
+        small = warm_up()
+        for address in client.scheduler_info()["workers"]:
+            small.compute(workers=[address])
+        with get_task_stream() as stream:
+            start = time.perf_counter()
+            xn.save(analyse(), Path(folder) / "result.zarr", progress=False)
+            elapsed = time.perf_counter() - start
+        peak = peak_memory(client)
+    busy = sum(
+        span["stop"] - span["start"]
+        for task in stream.data
+        for span in task["startstops"]
+        if span["action"] == "compute" and any(name in str(task["key"]) for name in kernels)
+    )
+    return Run(elapsed, peak, busy / count / elapsed)

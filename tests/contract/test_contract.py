@@ -98,8 +98,16 @@ def test_input_is_unchanged(run):
         xr.testing.assert_identical(data, run.before[name])
 
 
-def test_result_survives_a_store(run, tmp_path):
-    xn.save(run.lazy, tmp_path / "result.zarr", progress=False)
+def test_result_is_computed_once_for_a_store_and_survives_it(run, tmp_path):
+    graphs = []
+
+    def counting(graph, keys, **options):
+        graphs.append(graph)
+        return dask.get(graph, keys, **options)
+
+    with dask.config.set(scheduler=counting):
+        xn.save(run.lazy, tmp_path / "result.zarr", progress=False)
+    assert len(graphs) == 1
     xr.testing.assert_identical(xn.open_result(tmp_path / "result.zarr").compute(), run.result)
 
 

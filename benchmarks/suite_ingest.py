@@ -3,6 +3,7 @@
 import multiprocessing
 import shutil
 import tempfile
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -72,8 +73,8 @@ def _read_with_mne(path: Path) -> tuple[float, float]:
 
 def _fresh(function, path: Path):
     """A process of its own, so that its peak memory is this call's."""
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        return pool.apply(function, (path,))
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, path).result()
 
 
 def run():

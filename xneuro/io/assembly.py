@@ -255,6 +255,7 @@ def _labelled(
         coords["event"] = xr.Variable(*coordinate("event", "event", events.index.to_numpy()))
     for name, value in subject.about.items():
         value = text_array(value) if isinstance(value, str) else value
-        coords[free_name(name, "participant", coords)] = xr.Variable((), value)
+        # BIDS gives channels a group too, perhaps in other subjects only.
+        coords[free_name(name, "participant", {*coords, "group"})] = xr.Variable((), value)
     variables = {name: (out[name].dims, array, out[name].attrs) for name, array in arrays.items()}
     return xr.Dataset(variables, xr.Coordinates(coords, indexes={}))

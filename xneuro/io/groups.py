@@ -35,13 +35,15 @@ def lazy_time(n: int, sfreq: float, first: int) -> xr.Variable:
 def fingerprint(data: xr.Dataset) -> str:
     """A token that is equal for two Datasets only if the same computation gives the same values."""
     parts = [
-        (str(name), v.dims, str(v.dtype), plain(v.attrs), (v.data.name, v.chunks) if v.chunks else _values(v))
+        (str(name), v.dims, str(v.dtype), plain(v.attrs), _values(v))
         for name, v in sorted(data.variables.items(), key=lambda item: str(item[0]))
     ]
     return tokenize(parts, json.dumps(plain(data.attrs), sort_keys=True))
 
 
 def _values(variable: xr.Variable) -> Any:
+    if variable.chunks is not None:
+        return variable.data.name, variable.chunks
     return repr(variable.values.tolist()) if variable.dtype.kind in "OUT" else np.asarray(variable.values)
 
 
@@ -57,8 +59,12 @@ def prepare(location: Location, path: str, data: xr.Dataset, *, resume: bool) ->
         "xneuro_variables": [names[name] for name in data.data_vars],
         "xneuro_coords": [names[name] for name in data.coords],
     }
+    try:
+        changed = not (resume and _attributes(location, path))
+    except StoreError:
+        changed = True
     write_group(location, path, attributes)
-    writes, changed = [], False
+    writes = []
     for name, variable in data.variables.items():
         key = f"{path}/{names[name]}"
         values = _storable(str(name), variable)

@@ -7,7 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import dask
 import xarray as xr
+from dask.system import CPU_COUNT
 
 from xneuro.io.assembly import assemble
 from xneuro.io.bids import bids_root, bids_subjects
@@ -24,6 +26,8 @@ from xneuro.model.history import record
 
 Labels = str | int | Sequence[str | int]
 
+# Each thread holds a few copies of a block, and more than this many only wait for the disk.
+_THREADS = 4
 # Tables and files are left out of the history, since their names can be a patient's.
 _RECORDED = (
     "unit",
@@ -123,10 +127,11 @@ def ingest(
         for name, part in parts.items():
             for doubt in _doubts(part):
                 warnings.warn(f"subject {name}: {doubt}", stacklevel=2)
-        if append:
-            append_subjects(location, parts, overwrite=overwrite, progress=progress)
-        else:
-            write_store(location, parts, {"stacked": True}, overwrite=overwrite, progress=progress)
+        with dask.config.set(num_workers=dask.config.get("num_workers", None) or min(CPU_COUNT, _THREADS)):
+            if append:
+                append_subjects(location, parts, overwrite=overwrite, progress=progress)
+            else:
+                write_store(location, parts, {"stacked": True}, overwrite=overwrite, progress=progress)
     finally:
         close_files()
 

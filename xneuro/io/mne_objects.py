@@ -28,7 +28,7 @@ def from_mne(instance: Any) -> xr.Dataset:
     import mne
 
     if isinstance(instance, mne.io.BaseRaw):
-        out = raw_recording(instance, channel_table(instance.info), annotation_table(instance))
+        out = _raw_recording(instance, channel_table(instance.info), annotation_table(instance))
     elif isinstance(instance, mne.BaseEpochs):
         out = _epochs_recording(instance)
     else:
@@ -93,10 +93,8 @@ def epoch_table(epochs: Any) -> pd.DataFrame:
     return pd.concat([events.drop(columns=metadata.columns, errors="ignore"), metadata], axis=1)
 
 
-def raw_recording(
-    raw: Any, channels: pd.DataFrame, events: pd.DataFrame, token: str | None = None
-) -> xr.Dataset:
-    """One subject's Dataset from a Raw and a table of its channels. `token` identifies the samples."""
+def _raw_recording(raw: Any, channels: pd.DataFrame, events: pd.DataFrame) -> xr.Dataset:
+    """One subject's Dataset from a Raw and a table of its channels."""
     n, sfreq = int(raw.n_times), float(raw.info["sfreq"])
     if raw.preload:
         values = raw.get_data().astype(np.float32)
@@ -107,7 +105,6 @@ def raw_recording(
             chunks=da.core.normalize_chunks((-1, length), (len(channels), n)),
             meta=meta(2, np.float32),
             dtype=np.float32,
-            name=token,
         )
     spans = stretches_of(raw) / sfreq
     segments = pd.DataFrame({"start": spans[:, 0], "stop": spans[:, 1], "name": ""})
@@ -124,7 +121,7 @@ def _read_block(raw: Any, length: int, block_id: Any = None) -> np.ndarray:
 def _epochs_recording(epochs: Any) -> xr.Dataset:
     epochs = epochs if epochs.preload else epochs.copy().load_data()
     events = epoch_table(epochs)
-    values = epochs.get_data(picks="all", copy=False).astype(np.float32)
+    values = epochs.get_data(np.arange(len(epochs.ch_names)), copy=False).astype(np.float32)
     shift = events.pop("anchor_time") if "anchor_time" in events else None
     out = _divided(values, epochs.info["sfreq"], channel_table(epochs.info), events=events, tmin=epochs.tmin)
     return (

@@ -65,6 +65,9 @@ def _joined(table: pd.DataFrame, stated: pd.DataFrame, noun: str, notes: list[st
     stated = stated[stated["name"].notna()].rename(
         columns={k: v for k, v in _SYNONYMS.items() if v not in stated}
     )
+    if stated["name"].duplicated().any() and "contact" in stated:
+        # The table names the shaft in one column and the contact in another.
+        stated = stated.assign(name=stated["name"] + _text(stated, "contact"))
     names, labels = list(table["name"]), pd.Series(distinct_labels(stated["name"]), stated.index)
     surplus = stated["name"].duplicated() & ~labels.isin(names)
     if (differing := surplus & ~stated.duplicated()).any():

@@ -139,7 +139,9 @@ def append_subjects(
 def check_target(location: Location) -> Manifest | None:
     """The manifest of the store at `location`, or None if nothing is there. Anything else is refused."""
     manifest = read_manifest(location)
-    if manifest is None and not location.is_vacant():
+    # On an object store, a swap that was interrupted leaves files without a manifest.
+    is_swapping = not location.is_local and manifest is None and read_manifest(location.beside(REPLACED))
+    if manifest is None and not is_swapping and not location.is_vacant():
         raise StoreExistsError(
             f"{location} exists and is not an xneuro store, so it is never replaced. Choose another path."
         )
@@ -227,7 +229,7 @@ def _finish_swap(location: Location) -> bool:
                 os.rmdir(old.url)
         return False
     if read_manifest(new) is not None:
-        if check_target(location) is not None:
+        if read_manifest(location) is not None:
             _remove(location)
         _move(new, location)
     if read_manifest(location) is not None:

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 _PREFIX = re.compile(r"^(EEG|POL|SEEG|ECOG|iEEG)\s+(?=\d*[^\d\s])", re.IGNORECASE)
 _SUFFIX = re.compile(r"(?<=\S)\s*[-_ ]\s*(Ref\d*|AVG?|Org|CAR|GND)$", re.IGNORECASE)
 _CONTACT = re.compile(r"(?P<shaft>.*?[^\s_.#-])[\s_.#-]*(?<![0-9])(?P<contact>[0-9]{1,6})")
-_PAIR = re.compile(r"[^\d\s].*\d\s*-\s*\D*\d+$|^\d+\s*-\s*\d+$")
+_PAIR = re.compile(r"[^\d\s].*\d\s*-.*\d$")
 _PRIMES = str.maketrans(dict.fromkeys("’′´`", "'"))
 
 # Whole labels, or their first word. A shaft may be called almost anything, so nothing matches by its start.

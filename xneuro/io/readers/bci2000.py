@@ -1,4 +1,4 @@
-"""BCI2000. MNE ignores its gains and names, and Neo adds the offset that is to be subtracted."""
+"""BCI2000. MNE ignores its gains and names, and Neo misreads its gains and offsets."""
 
 import functools
 import re

@@ -87,7 +87,7 @@ def _load(path: Path, variable: str | None, axes: tuple[str, ...]) -> tuple[Any,
         return [np.reshape(trial, shape) for trial, shape in zip(trials, shapes, strict=True)], data, []
     wanted = _AXES[-data.ndim :]
     if sorted(axes) != sorted(wanted):
-        guess = [axis for axis in ("channel", "trial") if axis in wanted]
+        guess: list[str] = [axis for axis in ("channel", "trial") if axis in wanted]
         guess.insert(int(np.argmax(data.shape)), "time")
         raise InputError(
             f"{path} holds a plain array of shape {data.shape}, and does not say what its axes are. Name "

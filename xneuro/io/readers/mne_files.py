@@ -31,7 +31,9 @@ def read_brainvision(path: Path) -> list[Run]:
     if common.get("dataformat", "BINARY").upper() == "BINARY":
         width = _SAMPLE_BYTES[{k.lower(): v for k, v in sections["binary infos"]}["binaryformat"]]
         check_frames(data, 0, count * width, int(common.get("datapoints") or 0))
-    run, raw = _run("BrainVision", [path, data, *filter(None, [markers])], _open_brainvision, (data, markers))
+    run, raw = _run(
+        "BrainVision", [path, data, *filter(None, [markers])], _open_brainvision, (data, markers, count)
+    )
     if markers is None and common.get("markerfile"):
         run.notes.append("The marker file is missing, so the file's events and pauses are not known.")
     entries = {key.lower(): [*value.split(","), "", "", ""] for key, value in sections["channel infos"]}
@@ -165,10 +167,16 @@ def _open(path: Path, reader: str, verbose: str = "error") -> Any:
         return getattr(mne.io, reader)(path, verbose=verbose)
 
 
-def _open_brainvision(path: Path, files: tuple[Path, Path | None], verbose: str = "error") -> Any:
+def _open_brainvision(path: Path, about: tuple[Path, Path | None, int], verbose: str = "error") -> Any:
     import mne
 
-    overrides = {"data_fname": files[0], "marker_fname": files[1] or False}
+    data, markers, count = about
+    # MNE fails on two channels of one name, so it gets numbers.
+    overrides = {
+        "data_fname": data,
+        "marker_fname": markers or False,
+        "ch_names": list(map(str, range(count))),
+    }
     return mne.io.read_raw_brainvision(path, overrides=overrides, verbose=verbose)
 
 
@@ -197,7 +205,7 @@ def _load_epochs(path: Path, reader: str) -> tuple[np.ndarray, Any]:
     import mne
 
     epochs = getattr(mne, reader)(path, verbose="error")
-    return epochs.get_data(picks="all", copy=False), epochs
+    return epochs.get_data(np.arange(len(epochs.ch_names)), copy=False), epochs
 
 
 def _epochs(form: str, files: list[Path], reader: str) -> Run:

@@ -18,7 +18,7 @@ def main(folder: Path, trials: int = 250, step: float = 0.032, shuffles: int = 2
     coreness = result.coreness.sel(window="articulation-0.256")
     print("Core found:", *result.channel[coreness == coreness.max()].values)
     print("Core planted:", *result.channel[result.planted_core].values)
-    found = result.sel(window="onset+0.256")
+    found = result.sel(window="onset+0")
     for number, members in found.channel[found.community_significant].groupby(
         found.community[found.community_significant]
     ):

@@ -11,7 +11,7 @@ from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on
 from xneuro.model.errors import InputError, check_between, check_choice, listing
 from xneuro.model.events import as_list
-from xneuro.model.schema import text_array
+from xneuro.model.schema import coordinate
 from xneuro.model.tasks import lazy, one_task
 from xneuro.stats.corrections import fdr
 from xneuro.stats.correlation import spearman
@@ -72,7 +72,8 @@ def correlation_of(data: xr.Dataset, measures: Sequence[str], null: Null, alpha:
         "p_uncorrected": (dims, raw, {"units": "1"}),
         "significant": (dims, p <= alpha),
     }
-    return xr.Dataset(variables, {**coords_on(data, "channel", "band"), "measure": text_array(measures)})
+    labels = coordinate("measure", "measure", measures)
+    return xr.Dataset(variables, {**coords_on(data, "channel", "band"), "measure": labels})
 
 
 def _values(data: xr.Dataset, name: str, dims: tuple[str, ...]) -> da.Array:

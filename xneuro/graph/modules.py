@@ -47,7 +47,7 @@ def communities(
         "rewired" compares with the best community of each of many rewired networks. "labels" is the
         paper's test, which permutes the labels; it finds communities in random networks too.
     permutations
-        How many draws: by default 199 rewired networks, or 5000 permutations of labels.
+        How many draws: by default 199 rewired networks or 5000 permutations of labels; more for a low `alpha`.
     alpha
         The level of the test.
     seed
@@ -70,7 +70,8 @@ def communities_of(
     check_between("resolution", resolution)
     check_choice("null", null, _DRAWS)
     check_count("seed", seed, 0)
-    draws = _DRAWS[null] if permutations is None else permutations
+    check_between("alpha", alpha, 0, 1)
+    draws = max(_DRAWS[null], round(10 / alpha) - 1) if permutations is None else permutations
     check_level(draws, alpha)
     n = weights.sizes["source"]
     options = {"runs": runs, "resolution": resolution, "null": null, "draws": draws, "seed": seed}

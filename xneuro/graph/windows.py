@@ -12,7 +12,7 @@ from xneuro.model import drops
 from xneuro.model.errors import InputError, check_between, check_pair, listing
 from xneuro.model.events import Where, columns_of, select
 from xneuro.model.recording import signal_of
-from xneuro.model.schema import text_array
+from xneuro.model.schema import coordinate, text_array
 from xneuro.model.timing import check_inside, sfreq_of, times_of, trial_times
 
 Starts = float | Sequence[float] | np.ndarray | Mapping[str, float | Sequence[float] | np.ndarray]
@@ -43,15 +43,15 @@ class Windows:
             for anchor, start in zip(self.anchors, self.starts, strict=True)
         ]
 
-    def coords(self, skip: int = 0) -> dict[Hashable, xr.Variable]:
+    def coords(self, skip: int = 0) -> dict[Hashable, Any]:
         """The coordinates of `window`, without the first `skip` windows."""
-        starts = self.starts[skip:]
-        return {
-            "window": xr.Variable("window", text_array(self.labels[skip:])),
-            "window_anchor": xr.Variable("window", self.anchors[skip:]),
-            "window_start": xr.Variable("window", starts, {"units": "s"}),
-            "window_stop": xr.Variable("window", np.round(starts + self.length, 9), {"units": "s"}),
+        columns: dict[str, Any] = {
+            "window": self.labels,
+            "window_anchor": self.anchors,
+            "window_start": self.starts,
+            "window_stop": np.round(self.starts + self.length, 9),
         }
+        return {name: coordinate(name, "window", values[skip:]) for name, values in columns.items()}
 
     def lazy_first(self) -> da.Array:
         """`first`, in the signal's blocks of trials."""

@@ -39,15 +39,15 @@ def _move_nodes(gain: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray,
             for other in range(n):
                 if other != node:
                     towards[labels[other]] += gain[node, other]
-            best = towards.argmax()
+            best = int(towards.argmax())
             if towards[best] > towards[labels[node]] + _LEAST_GAIN:
                 labels[node], moved = best, True
     compact, count = np.full(n, -1), 0
-    for node in range(n):
-        if compact[labels[node]] < 0:
-            compact[labels[node]] = count
+    for position, label in enumerate(labels):
+        if compact[label] < 0:
+            compact[label] = count
             count += 1
-        labels[node] = compact[labels[node]]
+        labels[position] = compact[label]
     return labels, count
 
 

@@ -1,6 +1,7 @@
 """Features of formats that the real recordings lack, on generated files."""
 
 import datetime
+import struct
 
 import mne
 import numpy as np
@@ -159,3 +160,25 @@ def test_nwb_written_by_pynwb_with_a_gap_trials_and_a_microphone(tmp_path):
     assert_allclose(at_events(data, "LA 3"), volts[0, 350], atol=1e-10)
     assert (data["word"].item(), data["segment_start"].values.tolist()) == ("cat", [0, 5])
     assert_allclose(data["aux"][0].sel(time=[0.5, 2.0, 6.0]), [np.nan, 1, 1], atol=1e-2)
+
+
+def test_blackrock_events_count_from_the_first_sample_and_cross_a_pause(tmp_path):
+    values, date = noise(1, 400), struct.pack("<8H", 2020, 1, 3, 1, 0, 0, 0, 0)
+    header = struct.pack("<8sBBI16s256sII16sI", b"NEURALCD", 2, 3, 380, b"", b"", 30, 30000, date, 1)
+    header += struct.pack("<2sH16sBB4h16s20x", b"CC", 1, b"LA1", 1, 1, -32764, 32764, -8191, 8191, b"uV")
+    blocks = [
+        struct.pack("<BII", 1, 30 * at, 200) + part.astype("<i2").tobytes()
+        for at, part in ((1000, values[0, :200]), (2000, values[0, 200:]))
+    ]
+    (tmp_path / "a.ns2").write_bytes(header + b"".join(blocks))
+    log = struct.pack(
+        "<8sBBHIIII16s32s256sI", b"NEURALEV", 2, 3, 1, 432, 104, 30000, 30000, date, b"", b"", 3
+    )
+    log += struct.pack("<8sHBBHHhhBBH8x", b"NEUEVWAV", 1, 1, 1, 250, 0, 0, 0, 0, 2, 48)
+    log += struct.pack("<8sH22s", b"NEUEVLBL", 1, b"LA1") + struct.pack("<8sH22x", b"NEUEVFLT", 1)
+    log += b"".join(struct.pack("<IHBxH94x", 30 * at, 0, 1, code) for at, code in ((1050, 7), (2100, 9)))
+    (tmp_path / "a.nev").write_bytes(log)
+    data, _ = ingested(tmp_path / "a.ns2", tmp_path)
+    assert_allclose([data["onset"], data["segment_start"]], [[0.05, 1.1], [0, 1]])
+    assert data["trial_type"].values.tolist() == ["7", "9"]
+    assert_allclose(at_events(data, "LA1"), values[0, [50, 300]] * 0.25e-6, rtol=1e-6)

@@ -21,6 +21,7 @@ from tests.io.files import contents, noise, simple_edf
 from xneuro.io import chunks, saving, timeline
 from xneuro.io.description import describe
 from xneuro.io.layout import Location, sole_writer
+from xneuro.model.errors import StoreCurrentError
 
 
 def small(seed=0, names=("A1", "A2")):
@@ -50,7 +51,11 @@ def test_plain_xarray_opens_a_subject(edf, tmp_path):
     xn.ingest(edf[0], tmp_path / "s.zarr", progress=False)
     plain = xr.open_zarr(tmp_path / "s.zarr", group="sub-01", consolidated=False)
     assert_allclose(plain["signal"].sel(channel="A2", time=0.1), edf[1][1, 20], rtol=1e-6)
+    ours = xn.open_study(tmp_path / "s.zarr").isel(subject=0)
     assert plain["trial_type"].values.tolist() == ["go"]
+    assert {name: repr(v.values.tolist()) for name, v in plain.variables.items()} == {
+        name: repr(v.values.tolist()) for name, v in ours.variables.items()
+    }
 
 
 def test_a_longer_name_survives_reopening_and_saving(tmp_path):
@@ -113,6 +118,8 @@ def test_nothing_is_replaced_unasked_and_another_folder_never(edf, tmp_path):
     ):
         with pytest.raises(FileExistsError, match="overwrite=True"):
             write()
+    with pytest.raises(StoreCurrentError):
+        save(small(), store)
     with pytest.raises(xn.StoreError, match="written by save"):
         xn.ingest(edf[0], store, append=True)
     assert contents(store) == before
@@ -188,17 +195,18 @@ def test_damage_is_an_error_and_the_same_call_mends_it(edf, tmp_path, name, dama
     assert name == "signal/zarr.json" or (store / "sub-01/signal/c/0/6").stat().st_mtime_ns == sound
 
 
-@pytest.mark.parametrize("full_at", ["sub-01/x/zarr.json", "sub-01/x/c/0", "sub-01/signal/c/0/9"])
+@pytest.mark.parametrize("full_at", ["sub-01/signal/zarr.json", "sub-01/x/c/0", "sub-01/signal/c/0/9"])
 def test_a_full_disk_is_reported_and_the_ingest_resumes(edf, tmp_path, monkeypatch, full_at):
-    store, write = tmp_path / "s.zarr", zarr.storage.LocalStore.set
+    store, replace = tmp_path / "s.zarr", os.replace
 
-    async def filling(self, key, value):
-        if key == full_at:
+    def filling(source, target):
+        """Every file is written under another name first."""
+        if str(target).endswith(full_at):
             raise OSError(errno.ENOSPC, "No space left on device")
-        await write(self, key, value)
+        replace(source, target)
 
     with monkeypatch.context() as patch, dask.config.set(scheduler="synchronous"):
-        patch.setattr(zarr.storage.LocalStore, "set", filling)
+        patch.setattr(os, "replace", filling)
         with pytest.raises(xn.StoreError, match=r"No space left on device\. Free some space"):
             xn.ingest(edf[0], store, progress=False)
     with pytest.raises(xn.StoreError, match="incomplete"):

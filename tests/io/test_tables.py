@@ -179,6 +179,7 @@ def test_awkward_tables(tmp_path, text, expected):
         ("when,word\n1,a\n", "no header row with the column 'onset'"),
         ("onset,Onset\n1,2\n", "two columns called 'onset'"),
         (b"\xd0\xcf\x11\xe0", "Save it as XLSX"),
+        ("onset,word\n1,ééé\n2,ààà".encode() + b"\xe9\n", "line 3: a character is not UTF-8"),
         (b"PK\x03\x04cut", "no workbook"),
     ],
 )

@@ -11,10 +11,10 @@ import pandas as pd
 import xarray as xr
 import zarr
 from dask.tokenize import tokenize
-from zarr.codecs import BloscCodec, Crc32cCodec
 
 from xneuro.io import chunks
 from xneuro.io.layout import Location, array_names, write_group
+from xneuro.io.small_arrays import COMPRESSORS, is_small, read_small, write_small
 from xneuro.model.errors import InputError, StoreError
 from xneuro.model.history import plain
 from xneuro.model.schema import text_array
@@ -71,9 +71,7 @@ def prepare(location: Location, path: str, data: xr.Dataset, *, resume: bool) ->
         missing = _missing(location, key) if resume else None
         changed |= missing != []
         if missing is None or (missing and not isinstance(values, da.Array)):
-            array = _create(location, key, variable, values, [names[dim] for dim in variable.dims])
-            if not isinstance(values, da.Array):
-                chunks.write(location, array, values)
+            _create(location, key, variable, values, [names[dim] for dim in variable.dims])
         if isinstance(values, da.Array) and missing != []:
             task = functools.partial(chunks.write_block, location=location, path=key)
             ones = tuple((1,) * n for n in values.numblocks)
@@ -106,7 +104,8 @@ def _storable(name: str, variable: xr.Variable) -> Any:
     return array if regular == array.chunks else array.rechunk(regular)
 
 
-def _create(location: Location, key: str, variable: xr.Variable, values: Any, dims: list[str]) -> zarr.Array:
+def _create(location: Location, key: str, variable: xr.Variable, values: Any, dims: list[str]) -> None:
+    """Create an array, and write its values unless they are lazy."""
     text = values.dtype.kind in "OUT"
     if isinstance(values, da.Array) or text or not values.size or not values.ndim:
         grid = getattr(values, "chunksize", values.shape)
@@ -118,18 +117,23 @@ def _create(location: Location, key: str, variable: xr.Variable, values: Any, di
         first = round(values[0] * rate)
         if np.array_equal(values, time_axis(len(values), rate, first)):
             attributes[_GRID] = [rate, first]
-    return zarr.create_array(
+    if is_small(values):
+        write_small(location, key, values, dims, attributes)
+        return
+    array = zarr.create_array(
         location.zarr_store(read_only=False),
         name=key,
         shape=values.shape,
         chunks=tuple(max(int(size), 1) for size in grid),
         dtype=str if text else values.dtype,
         fill_value=np.nan if values.dtype.kind == "f" else None,
-        compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="shuffle"), Crc32cCodec()],
+        compressors=COMPRESSORS,
         dimension_names=dims,
         attributes=attributes,
         overwrite=True,
     )
+    if not isinstance(values, da.Array):
+        chunks.write(location, array, values)
 
 
 def damaged_arrays(location: Location, path: str, thorough: bool) -> list[str]:
@@ -162,6 +166,9 @@ def _attributes(location: Location, path: str) -> dict[str, Any]:
 
 
 def _variable(location: Location, key: str, token: str | None) -> xr.Variable:
+    if token is None and (small := read_small(location, key)):
+        attributes = {name: value for name, value in small[2].items() if name != _GRID}
+        return xr.Variable([unquote(dim) for dim in small[0]], small[1], attributes)
     array: Any = chunks.open_array(location, key)
     attrs = dict(array.attrs)
     dims = [unquote(dim) for dim in array.metadata.dimension_names or ()]

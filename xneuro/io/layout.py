@@ -106,17 +106,22 @@ def write_manifest(location: Location, manifest: Manifest) -> None:
 
 def write_group(location: Location, path: str, attributes: Mapping[str, Any]) -> None:
     """Create a group or replace its attributes. Its members stay."""
-    filesystem, root = location.filesystem()
-    folder = f"{root}/{path}".rstrip("/")
-    content = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}, indent=2)
     # Zarr would first write a group with no attributes, and a kill there would leave a folder that is no store.
-    if location.is_local:
-        os.makedirs(folder, exist_ok=True)
-        with open(f"{folder}/zarr.json.partial", "wb") as file:
-            file.write(content.encode())
-        os.replace(f"{folder}/zarr.json.partial", f"{folder}/zarr.json")
-    else:
-        filesystem.pipe_file(f"{folder}/zarr.json", content.encode())
+    content = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}, indent=2)
+    write_file(location, f"{path}/zarr.json".lstrip("/"), content.encode())
+
+
+def write_file(location: Location, key: str, content: bytes) -> None:
+    """Write one file of a store, whole or not at all."""
+    if not location.is_local:
+        filesystem, root = location.filesystem()
+        filesystem.pipe_file(f"{root}/{key}", content)
+        return
+    path = f"{location.url}/{key}"
+    os.makedirs(os.path.dirname(path), exist_ok=True)
+    with open(f"{path}.partial", "wb") as file:
+        file.write(content)
+    os.replace(f"{path}.partial", path)
 
 
 @contextlib.contextmanager

@@ -6,10 +6,10 @@ from collections.abc import Iterable
 _IDENTIFYING = re.compile(
     r"(patient|participant|subject|first|last|given|family|middle|full|sur|fore|maiden)_?name|initials"
     r"|dob|d_o_b|(date|day)_?of_?birth|birth_?(date|day)|mrn|ssn|e_?mail|(tele)?phone_?(number|no)"
-    r"|(patient|hospital|nhs|medical_?record|insurance)_?(id|number|no|nr|num)|medical_?record|patient"
+    r"|(patient|hospital|nhs|medical_?record|insurance)_?(id|number|no|nr|num)|medical_?record"
 )
-# In other tables these are a channel's name, a phoneme or a date of no consequence.
-_OF_A_PERSON = re.compile(r"name|(tele)?phone|born|address|(post|zip)_?code|zip|(.*_)?date(_.*)?")
+# In other tables these are a channel's name, a thematic role, a phoneme or a date of no consequence.
+_OF_A_PERSON = re.compile(r"name|patient|(tele)?phone|born|address|(post|zip)_?code|zip|(.*_)?date(_.*)?")
 _PLACEHOLDERS = frozenset({"name", "none", "unknown", "anonymous", "anonymized", "patient"})
 _SHORTEST = 2
 

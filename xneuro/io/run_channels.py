@@ -17,6 +17,10 @@ READING = ["stream", "row", "gain", "offset", "unit", "bits", "aux"]
 _SHAPES = {"depth": "seeg", "grid": "ecog", "strip": "ecog", "surface": "ecog"}
 _KINDS = {kind: kind for kind in ("ecog", "seeg", "dbs", "audio", "envelope", "trigger", "ecg")} | _SHAPES
 _KINDS |= {"trig": "trigger", "stim": "trigger", "ekg": "ecg", "mic": "audio", "sound": "audio"}
+_KINDS |= dict.fromkeys(
+    ["eog", "heog", "veog", "emg", "misc", "other", "resp", "pd", "adc", "dac", "ref"], "misc"
+)
+_KINDS |= dict.fromkeys(["eyegaze", "pupil", "sysclock", "gsr", "temp", "ppg", "dc"], "misc")
 # Exporters type everything as EEG, so that word says nothing.
 _KINDS |= dict.fromkeys(["", "eeg", "ieeg", "lfp"], "")
 _STATUS = dict.fromkeys(["bad", "excluded", "rejected", "noisy", "broken"], "bad") | {
@@ -102,10 +106,12 @@ def _overlaid(table: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _with_channels(table: pd.DataFrame, rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
-    kinds, units = (
-        _text(rows, "type").str.lower().map(lambda word: _KINDS.get(word, "misc")),
-        _text(rows, "units"),
-    )
+    words, units = _text(rows, "type").str.lower().str.rstrip("."), _text(rows, "units")
+    kinds = words.map(lambda word: _KINDS.get(word, "misc"))
+    if unknown := sorted(set(words) - set(_KINDS)):
+        notes.append(
+            f"Channels of type {listing(map(repr, unknown))} go to aux. Neural types are ECOG, SEEG and DBS."
+        )
     ours, theirs = (np.array([volts_per(unit) for unit in c], dtype=float) for c in (table["unit"], units))
     differing = (ours != theirs) & ~np.isnan(ours + theirs) & kinds.isin([*NEURAL, ""])
     if differing.any():

@@ -21,7 +21,7 @@ from xneuro.io.layout import (
     write_manifest,
 )
 from xneuro.io.progress import run
-from xneuro.model.errors import InputError, StoreError, StoreExistsError, listing
+from xneuro.model.errors import InputError, StoreCurrentError, StoreError, StoreExistsError, listing
 from xneuro.model.subjects import split
 from xneuro.model.version import __version__
 
@@ -92,7 +92,7 @@ def write_store(
                 "finish it, choose another path, or pass overwrite=True."
             )
         elif not (same and _fill(location, entries, parts, set(parts), progress)):
-            raise StoreExistsError(
+            raise (StoreCurrentError if same else StoreExistsError)(
                 f"{location} already exists. Choose another path, or pass overwrite=True. To add subjects to "
                 "an ingested study, pass append=True."
             )

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import re
+import tempfile
 import warnings
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -31,9 +32,7 @@ def read_brainvision(path: Path) -> list[Run]:
     if common.get("dataformat", "BINARY").upper() == "BINARY":
         width = _SAMPLE_BYTES[{k.lower(): v for k, v in sections["binary infos"]}["binaryformat"]]
         check_frames(data, 0, count * width, int(common.get("datapoints") or 0))
-    run, raw = _run(
-        "BrainVision", [path, data, *filter(None, [markers])], _open_brainvision, (data, markers, count)
-    )
+    run, raw = _run("BrainVision", [path, data, *filter(None, [markers])], _open_brainvision, (data, markers))
     if markers is None and common.get("markerfile"):
         run.notes.append("The marker file is missing, so the file's events and pauses are not known.")
     entries = {key.lower(): [*value.split(","), "", "", ""] for key, value in sections["channel infos"]}
@@ -167,17 +166,17 @@ def _open(path: Path, reader: str, verbose: str = "error") -> Any:
         return getattr(mne.io, reader)(path, verbose=verbose)
 
 
-def _open_brainvision(path: Path, about: tuple[Path, Path | None, int], verbose: str = "error") -> Any:
+def _open_brainvision(path: Path, files: tuple[Path, Path | None], verbose: str = "error") -> Any:
     import mne
 
-    data, markers, count = about
-    # MNE fails on two channels of one name, so it gets numbers.
-    overrides = {
-        "data_fname": data,
-        "marker_fname": markers or False,
-        "ch_names": list(map(str, range(count))),
-    }
-    return mne.io.read_raw_brainvision(path, overrides=overrides, verbose=verbose)
+    # MNE fails on two channels of one name, so it reads a header in which each is called by its number.
+    head = re.split(rb"\[Coordinates\]|\[Comment\]", path.read_bytes())[0]
+    numbered = re.sub(rb"(?im)^(Ch\d+)=[^,\r\n]*", rb"\1=\1", head)
+    with tempfile.TemporaryDirectory() as folder:
+        header = Path(folder, "numbered.vhdr")
+        header.write_bytes(numbered)
+        overrides = {"data_fname": files[0], "marker_fname": files[1] or False}
+        return mne.io.read_raw_brainvision(header, overrides=overrides, verbose=verbose)
 
 
 def _run(form: str, files: list[Path], opener: Any, how: Any, edges: Any = ()) -> tuple[Run, Any]:

@@ -61,13 +61,17 @@ def read_cells(
 def decoded(path: Path, content: bytes, encoding: str | None, notes: list[str]) -> str:
     """Text in the encoding that it marks, else UTF-8 or UTF-16 if it is one, else `encoding`."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
-    if marked is None and b"\0" in content[:200]:
+    if marked is None and content[:200].count(0) > len(content[:200]) / 8:
         marked = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
     try:
         return content.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
         if marked:
             raise InputError(f"{path} is damaged, or is no text: {error}. Save it again as UTF-8.") from None
+    mostly = content.decode("utf-8", "replace")
+    if encoding is None and mostly.count("\ufffd") < sum(not c.isascii() for c in mostly) / 4:
+        line = mostly.count("\n", 0, mostly.index("\ufffd")) + 1
+        raise InputError(f"{path}, line {line}: a character is not UTF-8, as the rest is. Type it again.")
     try:
         text = content.decode(encoding or "cp1252")
     except (UnicodeDecodeError, LookupError) as error:

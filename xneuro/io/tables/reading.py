@@ -85,7 +85,9 @@ def read_table(source: Table, kind: Kind, notes: list[str], encoding: str | None
         raise InputError(f"The {kind.noun} are a {type(source).__name__}. Give a file or a DataFrame.")
     private = [name for name in table.columns if name != key and is_identifying(name, kind is PARTICIPANTS)]
     if private:
-        notes.append(f"The {kind.noun} column {listing(private)} can identify a patient, and is left out.")
+        notes.append(
+            f"The {kind.noun} column {listing(private)} is left out, since by its title it identifies a patient."
+        )
     return table.drop(columns=private)
 
 

@@ -14,6 +14,7 @@ Role = Literal["number", "any", "label", "text"]
 
 _MISSING = ("", "n/a")
 _NO_NUMBER = frozenset({"na", "n/a", "nan", "#n/a", "null", "none", "<na>", "-", "–", "—", "?"})
+_NO_NUMBER |= {"#div/0!", "#value!", "#ref!", "#num!"}
 _SPACE = " \xa0\u202f'’"
 _GROUPED = r"[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}})+"
 _FORMS = {

@@ -12,7 +12,7 @@ from xneuro.kernels.threads import serial
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
 from xneuro.model.errors import InputError, check_between
-from xneuro.model.recording import aux_of, signal_of, with_time
+from xneuro.model.recording import aux_of, signal_of, with_signal, with_time
 from xneuro.model.schema import coordinate
 from xneuro.model.tasks import meta, with_halo
 from xneuro.model.timing import first_from, segments_of, sfreq_of, time_axis, times_of
@@ -29,7 +29,7 @@ def resample(data: xr.Dataset, sfreq: float) -> xr.Dataset:
     check_between("sfreq", sfreq)
     signal, aux, old = signal_of(data), aux_of(data), sfreq_of(data)
     if sfreq == old:
-        return data.assign(signal=data["signal"].chunk())
+        return with_signal(data, signal)
     signal, times = resampled(signal, data, sfreq)
     if aux is not None:
         kinds = data["aux_kind"].values if "aux_kind" in data.coords else np.full(aux.shape[-2], "misc")

@@ -227,6 +227,13 @@ def test_onsets_in_another_unit_are_dropped_until_it_is_given(tmp_path, recordin
         assert_allclose([data["onset"], data["duration"]], [[0.005, 4, 9], [0.5] * 3])
 
 
+def test_dense_onsets_in_ms_are_told_from_a_long_session_beside_a_clip(tmp_path, recording):
+    dense = pd.DataFrame({"onset": np.arange(5, 9000, 40)})
+    assert "onset_unit='ms'" in ingested(recording, tmp_path, events=dense)[1]
+    assert ingested(recording, tmp_path, events=dense, onset_unit="s")[0]["onset"].values.tolist() == [5]
+    assert ingested(recording, tmp_path, events=dense + 0.25)[0]["onset"].values.tolist() == [5.25]
+
+
 def test_two_events_on_one_sample_are_both_trials_and_clashing_columns_are_kept(tmp_path, recording):
     columns = {
         "onset": [2.0, 2.0],

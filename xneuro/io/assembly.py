@@ -207,9 +207,8 @@ def _all_events(
         table, said = events_of(run, source.events, options), list[str]()
         why = np.full(len(table), "", dtype=object)
         if not run.epoched:
-            onsets, why = placed(
-                run, table["onset"].to_numpy(float), pieces[pieces["run"] == number], sfreq, said
-            )
+            own, unit_known = pieces[pieces["run"] == number], options.onset_unit is not None
+            onsets, why = placed(run, table["onset"].to_numpy(float), own, sfreq, unit_known, said)
             table = table.assign(onset=onsets)
         notes += [f"{source.name}: {note}" if len(runs) > 1 else note for note in said]
         tables.append(

@@ -85,7 +85,7 @@ def _from_table(run: Run, events: Any, options: Options) -> pd.DataFrame:
 
 
 def placed(
-    run: Run, onsets: np.ndarray, pieces: pd.DataFrame, sfreq: float, notes: list[str]
+    run: Run, onsets: np.ndarray, pieces: pd.DataFrame, sfreq: float, unit_known: bool, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Onsets in a run as times of the axis, and why each cannot be used (empty if it can)."""
     starts, firsts, lengths = (pieces[name].to_numpy() for name in ("start", "first", "length"))
@@ -98,14 +98,17 @@ def placed(
         ["its onset is missing", "its onset lies outside the recording", "its onset lies in a gap"],
         "",
     ).astype(object)
-    if outside.sum() >= known.sum() / 2 > 0:
+    if not unit_known and outside.sum() >= known.sum() / 2 > 0:
         rate, last = clock_of(run).sfreq, onsets[known].max()
         fitting = {"ms": last / 1000, "samples": last / rate}
         units = sorted(
             (unit for unit in fitting if 0 < fitting[unit] <= end), key=lambda unit: -fitting[unit]
         )
         steps = np.diff(np.unique(onsets[known]))
-        if units and (outside.sum() == known.sum() or (steps.size and np.median(steps) > _SLOWEST)):
+        # The table of a whole session beside a short clip of it has neither whole onsets nor long steps.
+        is_whole = (onsets[known] % 1 == 0).all() and outside.sum() >= 0.9 * known.sum()
+        is_plain = is_whole or (steps.size and np.median(steps) > _SLOWEST)
+        if units and (is_plain or outside.sum() == known.sum()):
             reasons[known] = f"its onset seems to be in {' or '.join(units)}"
             notes.append(
                 f"Onsets reach {last:g}, and the recording lasts {end:g} s. They seem to be in "

@@ -131,8 +131,8 @@ def tested_change(samples: Samples, permutations: int, alpha: float) -> xr.Datas
     draws = samples.estimates(samples.estimator.with_permutations, permutations, 2 + 2 * permutations)
     chunks = (draws.chunks[0][1:], *draws.chunks[1:3], (2 + permutations,))
     scores = da.map_blocks(_scores, draws[1:], draws[:1], chunks=chunks, meta=meta(4, np.float32))
-    change, statistic = (scores[..., column].transpose(1, 2, 0) for column in (0, 1))
-    maxima = da.fmax(scores[..., 2:], -np.inf).max(axis=(0, 1, 2))
+    change, statistic = scores[..., :2].rechunk(-1, method="tasks").transpose(3, 1, 2, 0)
+    maxima = da.fmax(scores, -np.inf).max(axis=(0, 1, 2), split_every=64)[2:]
     p = one_task(max_statistic_p, statistic, maxima, shape=statistic.shape, dtype=float)
     data = samples.windows.data
     variables = {

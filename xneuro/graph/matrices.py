@@ -93,4 +93,5 @@ def per_node(weights: xr.DataArray, values: Any, name: str, units: str = "1") ->
     dims = other_dims(weights)
     coords: dict[Hashable, Any] = coords_on(weights, *dims) | node_coords(weights)
     order = ["channel" if dim == "source" else dim for dim in weights.dims if dim != "target"]
-    return xr.DataArray(values, coords, [*dims, "channel"], name, {"units": units}).transpose(*order)
+    axes = [[*dims, "channel"].index(dim) for dim in order]
+    return xr.DataArray(values.transpose(axes), coords, order, name, {"units": units})

@@ -8,11 +8,13 @@ import xarray as xr
 from xneuro.graph import correlation, flow, measures, modules, network
 from xneuro.graph.band_power import Bands, log_lost_power, power_of
 from xneuro.graph.estimator import Estimator
-from xneuro.graph.samples import take_samples
+from xneuro.graph.samples import even_blocks, take_samples
 from xneuro.graph.windows import BASELINE, PAPER_REFERENCE, Starts, lay_out, log_missing_anchors
 from xneuro.model.analysis import analysis
 from xneuro.model.errors import InputError, check_choice, check_count
 from xneuro.model.events import Where
+
+_WINDOWS_A_TASK = 8
 
 
 @analysis("graph.netdi")
@@ -76,6 +78,9 @@ def netdi(
     windows = lay_out(data, starts, length, baseline, where)
     samples = take_samples(windows, Estimator(memory, delay, k, instantaneous, seed), shuffles)
     di = flow.corrected_information(samples, shuffles)
+    # What follows is light, so it takes whole matrices, several to a task.
+    blocks = (1, *even_blocks(di.sizes["window"] - 1, _WINDOWS_A_TASK))
+    di = di.copy(deep=False, data=di.data.rechunk((-1, -1, blocks), method="tasks"))
     change = network.change_from(di, BASELINE)
     variables: dict[Hashable, xr.Variable] = {
         "di": di.variable[..., 1:],

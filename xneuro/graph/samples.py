@@ -38,13 +38,13 @@ class Samples:
     def estimates(self, method: Callable[..., np.ndarray], draws: int, width: int) -> da.Array:
         """(window, source, target, width) from a method of the estimator, in blocks of about equal work."""
         _, channels, steps, trials = self.values.shape
-        targets = _even(channels, _MOST_TARGETS)
+        targets = even_blocks(channels, _MOST_TARGETS)
         work = max(self.values.chunks[0]) * targets[0] * _pair_work(self.estimator, steps, trials, draws)
         versions = min(
             max(_TASK_WORK // work * (1 + draws), _FEWEST_VERSIONS),
             _MOST_SOURCE_BYTES // (4 * steps * trials),
         )
-        sources = _even(channels, max(1, versions // (1 + draws)))
+        sources = even_blocks(channels, max(1, versions // (1 + draws)))
         names = [str(name) for name in self.windows.data["channel"].values]
         return da.blockwise(
             functools.partial(_estimate_block, method, names, self.windows.labels, draws),
@@ -108,7 +108,7 @@ def take_samples(windows: Windows, estimator: Estimator, draws: int) -> Samples:
     )
     # Small windows share a task, but are kept to a quarter of its work so that there are tasks to spread.
     together = max(1, _TASK_WORK // 4 // (channels**2 * _pair_work(estimator, steps, trials, draws)))
-    blocks = (1, *_even(len(values) - 1, together)) if len(values) > 1 else (1,)
+    blocks = (1, *even_blocks(len(values) - 1, together)) if len(values) > 1 else (1,)
     return Samples(windows, estimator, values.rechunk((blocks, -1, -1, -1), method="tasks"))
 
 
@@ -116,7 +116,7 @@ def _pair_work(estimator: Estimator, steps: int, trials: int, draws: int) -> int
     return (steps - estimator.memory) * (1 + draws) * max(trials, 100) ** 2
 
 
-def _even(total: int, most: int) -> tuple[int, ...]:
+def even_blocks(total: int, most: int) -> tuple[int, ...]:
     """`total` in the fewest parts of at most `most`, as equal as can be."""
     return tuple(len(part) for part in np.array_split(range(total), -(-total // most)))
 

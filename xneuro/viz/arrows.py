@@ -15,11 +15,10 @@ from xneuro.viz.canvas import Ax, dot_key, line_key
 from xneuro.viz.colours import INK, ColourMap, Limits, Scale
 from xneuro.viz.grids import curve_colours
 from xneuro.viz.panels import Data, Panel, Times, as_dataset, curves, grouping_dim, show, variable_of
-from xneuro.viz.scene import Scene, Style, Views, pooled_channels
+from xneuro.viz.scene import MOST_NAMED, MOST_NUMBERED, Scene, Style, Views, pooled_channels
 from xneuro.viz.wording import number, quantity, shortened
 
 PAIRS = "a result of erc.pdc, erc.connections, graph.netdi or tfr.phase_locking"
-_MOST_NAMED = 12
 _SHARED = "#7b3f8c"
 
 
@@ -81,7 +80,7 @@ def arrows(
     colouring = _node_colouring(whole, nodes, values, cmap, limits) if nodes else None
     sides = np.sign(channels["x"].to_numpy(float))
     crossing = any((sides[own["source"][:most]] * sides[own["target"][:most]] < 0).any() for own in edges)
-    scene = Scene(channels, style, views, columns, small=len(groups) > 2, crossing=crossing)
+    scene = Scene(channels, style, views, columns, small=len(groups) > 2, crossing=crossing, roomy=True)
     titles = [_title(heading, len(own), most) for heading, own in zip(groups, edges, strict=True)]
     sheet = scene.sheet(titles, ax, shown.columns, 0.9 * bool(colouring and colouring.scale))
     strongest = max((own["value"].abs().max() for own in edges if len(own)), default=0.0)
@@ -95,12 +94,11 @@ def arrows(
         linked = np.unique(drawn[["source", "target"]])
         faces = colouring(values[k]) if colouring else _memberships(drawn, colours, len(channels))
         active = np.isin(np.arange(len(channels)), linked)
-        flat = np.isin(np.arange(len(channels)), scene.spots["channel"][scene.spots["view"] == "flat"])
-        size = np.where(flat | bool(nodes), 1, np.where(active, 1.25 if scene.glass else 0.9, 0.65))
+        size = np.where(scene.flat | bool(nodes), 1, np.where(active, 1.25 if scene.glass else 0.9, 0.65))
         scene.dots(axes, faces, rank=active * 1.0, size=size)
-        if len(groups) <= 2 and labels is not False:
+        if len(groups) * scene.flat.sum() <= MOST_NUMBERED and labels is not False:
             scene.number(axes, faces)
-        if labels or (labels is None and len(groups) <= 2 and len(linked) <= _MOST_NAMED):
+        if labels or (labels is None and len(groups) <= 2 and len(linked) <= MOST_NAMED):
             scene.name(axes, linked.tolist(), paths)
     keys = {label: line_key(colour) for label, colour in colours.items()}
     if (
@@ -184,13 +182,13 @@ def _draw_edges(
     for edge in edges[::-1].itertuples():
         starts, stops = spots.get(edge.source, {}), spots.get(edge.target, {})
         ends = [(starts[view], stops[view]) for view in starts if view in stops]
-        width = max(abs(edge.value) * weight, 0.4)
-        for a, b in ends or list(zip(starts.values(), stops.values(), strict=False))[:1]:
+        width = max(abs(edge.value) * weight, 0.5)
+        for a, b in ends or list(zip(reversed(starts.values()), reversed(stops.values()), strict=False))[:1]:
             length = float(np.hypot(a.x - b.x, a.y - b.y))
             if length < 1e-6:
                 continue
             gap = min(1.3 * b.radius, 0.25 * length) * points
-            head = min(2.2 * width + 2.5, 0.6 * length * points)
+            head = min(1.6 * width + 3, 0.6 * length * points)
             # Each condition bends by its own amount, so that a shared connection shows both colours.
             bend = (0.2 + 0.14 * list(colours).index(edge.curve)) * min(1, 80 / length)
             arrow = FancyArrowPatch(
@@ -208,7 +206,11 @@ def _draw_edges(
                 capstyle="butt",
                 zorder=4,
                 gid="connection",
-                path_effects=[patheffects.withStroke(linewidth=width + 1, foreground="white", alpha=0.7)],
+                path_effects=[
+                    patheffects.withStroke(
+                        linewidth=1.4 * width + 0.5, foreground="white", alpha=min(0.8, 0.4 * width)
+                    )
+                ],
             )
             ax.add_artist(arrow).set_in_layout(False)
             path = complex(a.x, a.y) + complex(b.x - a.x, b.y - a.y) * share * (1 - 2j * bend * (1 - share))

@@ -19,11 +19,10 @@ from xneuro.model.timing import times_of
 from xneuro.viz.canvas import NORMAL, Ax, Sheet, detached, dot_key
 from xneuro.viz.colours import BLUE, INK, MISSING, ColourMap, Limits, Scale, categories
 from xneuro.viz.panels import Data, Shown, Times, as_dataset, show, variable_of
-from xneuro.viz.scene import Scene, Style, Views, pooled_channels
+from xneuro.viz.scene import MOST_NAMED, MOST_NUMBERED, Scene, Style, Views, pooled_channels
 from xneuro.viz.wording import literal, number, shortened
 
 _NEEDS = "a recording, or a result for each channel"
-_MOST_NAMED = 12
 _MOST_KEYS = 40
 _FIXED: dict[str, dict[Any, str]] = {"status": {"good": BLUE, "bad": "white"}, "community": {0: "white"}}
 
@@ -89,8 +88,8 @@ def electrodes(
         A variable or a coordinate of the channels, such as "region". By default a result's main variable;
         of a recording, good and bad channels.
     style
-        The fsaverage "surface", a "glass" brain that shows deep contacts, or "flat". "auto" takes glass if
-        there are depth contacts.
+        The fsaverage "surface", a "glass" brain that shows deep contacts, or "flat". "auto" takes the
+        surface if all contacts are known to lie on it.
     views
         Some of "left", "right", "top", "bottom", "front", "back", "left medial" and "right medial".
     times
@@ -119,9 +118,9 @@ def electrodes(
         values = np.concatenate([panel.values for panel in panels])
         ringed = np.concatenate([np.asarray(panel.significant) for panel in panels]) if tested else None
         _draw_values(axes, scene, scene.draw(axes), values, colouring, ringed, spread)
-        if len(groups) <= 2 and labels is not False:
+        if len(groups) * scene.flat.sum() <= MOST_NUMBERED and labels is not False:
             scene.number(axes, colouring(values))
-        if labels or (labels is None and len(groups) == 1 and len(values) <= _MOST_NAMED):
+        if labels or (labels is None and len(groups) == 1 and len(values) <= MOST_NAMED):
             scene.name(axes, range(len(values)))
     colouring.explain(sheet, {"significant": dot_key("white", INK, markeredgewidth=1.6)} if tested else {})
     return sheet.figure
@@ -166,9 +165,9 @@ def _draw_values(
     size = np.where(missing, 0.6, 1.0)
     if spread is not None and colouring.scale is not None:
         scene.paint(images, values, colouring.scale, spread)
-        size[np.isfinite(scene.positions[:, 0])] *= 0.5
+        size *= 0.5
     # On the flat layout nothing overlaps, and a disc holds its number.
-    size[scene.spots["channel"][scene.spots["view"] == "flat"]] = 1
+    size[scene.flat] = 1
     return scene.dots(ax, colouring(values), rank=rank, size=size, ringed=ringed)
 
 
@@ -204,7 +203,7 @@ def movie(
     path
         Also write it here: a .gif, or an .mp4 if ffmpeg is installed.
     frames, fps
-        The most frames, each the mean over its span of time; and how many play in a second.
+        The most frames along time, each the mean over its span; and how many play in a second.
     variable, style, views, spread, columns, cmap, limits
         As for `electrodes`. All frames share one colour scale.
     """

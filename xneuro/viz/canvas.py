@@ -103,7 +103,9 @@ class Sheet:
         if not entries:
             return
         width = self.figure.get_figwidth() if self.own else self.size[0]
-        columns = max(1, min(len(entries), int(width / (max(map(len, entries)) * LETTER * SMALL + 0.5))))
+        needs = np.array([len(label) * LETTER * SMALL + 0.45 for label in entries])
+        options = range(len(needs), 0, -1)
+        columns = next((n for n in options if sum(own.max() for own in np.array_split(needs, n)) <= width), 1)
         style: dict[str, Any] = {"fontsize": SMALL, "frameon": False, "labelcolor": INK, "handlelength": 1.4}
         # Blank at first, since Matplotlib hides a label that starts with an underscore.
         blank = list(entries.values()), [" "] * len(entries)
@@ -123,13 +125,21 @@ class Sheet:
 
     def share(self, axis: str) -> None:
         """Give all panels the range that holds each one's, along "x" or "y"."""
-        ends = np.array([getattr(axes, f"get_{axis}lim")() for axes in self.axes])
+        used = [axes for axes in self.axes if np.isfinite(axes.dataLim.get_points()).all()] or self.axes
+        ends = np.array([getattr(axes, f"get_{axis}lim")() for axes in used])
         for axes in self.axes:
             axes.set(**{f"{axis}lim": (ends.min(), ends.max())})
 
 
 def _wrapped(text: str, inches: float) -> list[str]:
-    return textwrap.wrap(text, max(12, int(inches / (LETTER * NORMAL))), break_on_hyphens=False)
+    """Lines that fit `inches`, broken at commas where that is enough."""
+    most, lines = max(12, int(inches / (LETTER * NORMAL))), [""]
+    for part in text.split(", "):
+        if lines[-1] and len(lines[-1]) + len(part) + 2 <= most:
+            lines[-1] += f", {part}"
+        else:
+            lines += textwrap.wrap(part, most, break_on_hyphens=False)
+    return lines[1:]
 
 
 def _new_figure(inches: tuple[float, float]) -> Figure:

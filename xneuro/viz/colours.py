@@ -15,9 +15,20 @@ Limits = tuple[float, float] | None
 ColourMap = str | Colormap | None
 
 INK, GREY, FAINT, MISSING = "#22262b", "#7d848c", "#e4e6e9", "#c4c7cb"
-# Okabe and Ito's colours, which stay apart with any common colour blindness.
+# The first six are Okabe and Ito's, which stay apart with any common colour blindness.
 BLUE, RED = "#0072b2", "#d55e00"
-_CATEGORIES = (BLUE, RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6b4c9a", "#8c6d31")
+_CATEGORIES = (
+    BLUE,
+    RED,
+    "#009e73",
+    "#cc79a7",
+    "#e69f00",
+    "#56b4e9",
+    "#3b2f8f",
+    "#8c6d31",
+    "#a3b81e",
+    "#4d4d4d",
+)
 
 _OKLAB_TO_CONES = np.array(
     [[1, 0.3963377774, 0.2158037573], [1, -0.1055613458, -0.0638541728], [1, -0.0894841775, -1.2914855480]]

@@ -155,7 +155,7 @@ def courses(
         cells, empty = Cells(sheet, axes, panel.data, x, y, columns), np.isnan(panel.values).all(axis=(0, 2))
         cells.backdrop(empty, "#f7f8f9")
         cells.rules(np.flatnonzero(~empty), panel.marks, [0] * bool(low < 0 < high))
-        width = float(np.clip(0.5 * cells.width, 0.6, 1.4))
+        width = float(np.clip(cells.width * min(0.5, 400 / len(x.centres)), 0.5, 1.4))
         for k, (label, mean) in enumerate(zip(panel.data["curve"].values, panel.values, strict=True)):
             error, colour = errors_of(panel)[k], colours[label]
             across, lower = _joined(cells, x, np.clip(mean - error, low, high))
@@ -170,7 +170,10 @@ def courses(
                 bar = np.where(panel.significant[k], low - lane * (k + 1), np.nan).repeat(2, axis=1)
                 steps = x._replace(centres=x.edges.repeat(2)[1:-1])
                 axes.plot(
-                    *_joined(cells, steps, bar), color=colour, linewidth=1.6 * width, solid_capstyle="butt"
+                    *_joined(cells, steps, bar),
+                    color=colour,
+                    linewidth=max(1.6 * width, 1.2),
+                    solid_capstyle="butt",
                 )
     sheet.legend({label: line_key(colour) for label, colour in colours.items()})
     return sheet.figure

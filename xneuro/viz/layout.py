@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xneuro.model.errors import check_count
+from xneuro.viz.anatomy import template_positions
 
 _USUAL_GRID = 8
 _LONGEST_STRIP = 10
@@ -67,7 +68,23 @@ def _block(shaft: pd.DataFrame, columns: int | None, widest: int) -> tuple[np.nd
         places = places if columns else places - places.min()
     length = int(places.max()) + 1
     row, column = np.divmod(places, columns or math.ceil(length / math.ceil(length / widest)))
-    return row - row.min(), column - column.min()
+    row, column = row - row.min(), column - column.min()
+    return _as_seen(shaft, row, column) if regular and columns else (row, column)
+
+
+def _as_seen(grid: pd.DataFrame, row: np.ndarray, column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mirror a grid that lies on the template so that it is the way round that the side view shows it."""
+    positions = template_positions(grid)
+    known = np.isfinite(positions[:, 0])
+    if known.any():
+        x, y, z = positions[known].T
+        row = row.max() - row if (row[known] - row[known].mean()) @ z > 1 else row
+        column = (
+            column.max() - column
+            if (column[known] - column[known].mean()) @ y * np.sign(x.mean()) < -1
+            else column
+        )
+    return row, column
 
 
 def _grid_width(shaft: pd.DataFrame, places: np.ndarray) -> int | None:

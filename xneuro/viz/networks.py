@@ -100,7 +100,7 @@ def density(data: Data, *, ax: Ax = None) -> Figure:
     )
     for axes, panel in zip(sheet.axes, shown.panels, strict=True):
         _draw_course(axes, panel.data, along, 100 * panel.values, color=BLUE, gid="density")
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
         dress(axes, _ruler(panel.data, along).label, quantity("density", "%"))
         if "coreness" in panel.data.data_vars:
             twin = axes.twinx()

@@ -306,9 +306,12 @@ def _moments(part: xr.Dataset, times: Times) -> xr.Dataset:
         )
     if not spans:
         raise InputError("times is empty. Give seconds, or (start, stop) pairs.")
-    names = [
-        " to ".join(dict.fromkeys(number(round(t, 3)) for t in axis[own[[0, -1]]])) + " s" for own in spans
+    decimals = [2 if np.ptp(axis[own]) >= 0.1 else 3 for own in spans]
+    ends = [
+        [number(time, 9) for time in axis[own[[0, -1]]].round(n)]
+        for own, n in zip(spans, decimals, strict=True)
     ]
+    names = [" to ".join(dict.fromkeys(own)) + " s" for own in ends]
     means = [mean_over(part.isel(time=slice(own[0], own[-1] + 1)), "time") for own in spans]
     joined = xr.concat(means, "moment", data_vars="all", coords="minimal", compat="override")
     return joined.assign_coords(moment=text_array(names)).transpose(..., "moment")

@@ -49,12 +49,13 @@ class Picture(NamedTuple):
     blend: sparse.csr_array  # (covered pixel, vertex): interpolates values of the vertices
     light: np.ndarray  # (covered pixel,), from 0 to 1
     rim: np.ndarray  # (covered pixel,): 1 at the silhouette and where one part hides another, else 0
+    opacity: np.ndarray  # (covered pixel,): below 1 at the silhouette, which smooths it
     nearness: np.ndarray  # (row, column), in mm; NaN beside the brain
 
     def image(self, colours: np.ndarray) -> np.ndarray:
         """RGBA bytes from a colour for each covered pixel."""
         image = np.full((*self.covered.shape, 4), (255, 255, 255, 0), np.uint8)
-        image[self.covered, :3], image[self.covered, 3] = np.clip(colours, 0, 1) * 255, 255
+        image[self.covered, :3], image[self.covered, 3] = np.clip(colours, 0, 1) * 255, self.opacity * 255
         return image
 
     def solid(self, paint: np.ndarray | None = None) -> np.ndarray:
@@ -102,7 +103,9 @@ def picture(name: str) -> Picture:
     steps = ndimage.morphological_gradient(np.nan_to_num(nearness, nan=-500), size=3)
     rim = ndimage.gaussian_filter(np.clip((steps - 5) / 25, 0, 1), 0.7)[covered]
     extent = (low[0], high[0], low[1], high[1])
-    return Picture(extent, vertices, covered, blend, _light(blend @ normals, blend @ depth), rim, nearness)
+    opacity = np.clip(2.5 * ndimage.gaussian_filter(covered * 1.0, 1.0)[covered] - 1.3, 0.05, 1)
+    light = _light(blend @ normals, blend @ depth)
+    return Picture(extent, vertices, covered, blend, light, rim, opacity, nearness)
 
 
 def _nearest_faces(triangles: np.ndarray, size: np.ndarray) -> np.ndarray:

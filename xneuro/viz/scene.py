@@ -26,6 +26,9 @@ from xneuro.viz.wording import shortened
 Style = Literal["auto", "surface", "glass", "flat"]
 Views = str | Sequence[str] | None
 
+# The most names that a figure writes unasked, and the most numbers in flat discs.
+MOST_NAMED, MOST_NUMBERED = 12, 600
+
 # Lengths are in mm, on the flat layout too.
 _PITCH = 12.0
 _TEXT = 5.2
@@ -48,7 +51,11 @@ def pooled_channels(panels: Sequence[Panel], dim: str = "channel") -> pd.DataFra
 
 
 class Scene:
-    """Views side by side. `spots` has a row for each mark: its channel, view, x, y, radius and nearness."""
+    """Views side by side. `spots` has a row for each mark: its channel, view, x, y, radius and nearness.
+
+    A `small` scene is one of many and has fewer views. One with `crossing` connections needs the view from the top,
+    and a `roomy` one leaves space for arrows in its flat part.
+    """
 
     def __init__(
         self,
@@ -59,13 +66,14 @@ class Scene:
         *,
         small: bool = False,
         crossing: bool = False,
+        roomy: bool = False,
     ) -> None:
         check_choice("style", style, ["auto", "surface", "glass", "flat"])
         self.channels, self.positions = channels, template_positions(channels)
         placed = np.isfinite(self.positions).all(axis=1) & (style != "flat")
         if style == "auto":
-            style = "glass" if channels["kind"][placed].isin(["seeg", "dbs"]).any() else "surface"
-        self.glass = style == "glass"
+            style = "surface" if channels["kind"][placed].isin(["ecog", "eeg"]).all() else "glass"
+        self.glass, self.flat = style == "glass", ~placed
         self._sides = np.where(self.positions[:, 0] < 0, "L", "R")
         wanted = [] if views is None else as_list(views)
         for name in wanted:
@@ -80,7 +88,9 @@ class Scene:
         )
         spots = [self._add_view(name, placed) for name in dict.fromkeys(names)]
         if not placed.all():
-            spots.append(self._add_flat(np.flatnonzero(~placed), columns, explain=style != "flat"))
+            explain = style != "flat" and (bool(names) or not small)
+            pitch = _PITCH * (float(np.clip(12 / np.sqrt((~placed).sum()), 1.3, 2.4)) if roomy else 1)
+            spots.append(self._add_flat(np.flatnonzero(~placed), columns, pitch, explain))
         self.spots = pd.concat(spots, ignore_index=True)
 
     def _usual_views(self, placed: np.ndarray, top: bool) -> list[str]:
@@ -120,17 +130,17 @@ class Scene:
             radii[own] = np.clip(0.33 * np.median(apart), 1.7, 3.2)
         return radii
 
-    def _add_flat(self, rows: np.ndarray, columns: int | None, explain: bool) -> pd.DataFrame:
+    def _add_flat(self, rows: np.ndarray, columns: int | None, pitch: float, explain: bool) -> pd.DataFrame:
         channels = self.channels.iloc[rows]
         longest = max(len(shortened(own.shaft or own.name, 18)) for own in channels.itertuples())
-        heading = int(np.ceil((longest + 1) * 0.66 * _TEXT / _PITCH))
+        heading = int(np.ceil((longest + 1) * 0.66 * _TEXT / pitch))
         layout = flat_layout(channels, columns, heading=heading)
-        tall, wide = np.array(layout.shape) * _PITCH
+        tall, wide = np.array(layout.shape) * pitch
         left, top = self.width + 4, tall / 2
-        x, y = left + (layout.column + 0.5) * _PITCH, top - (layout.row + 0.5) * _PITCH
+        x, y = left + (layout.column + 0.5) * pitch, top - (layout.row + 0.5) * pitch
         for row, column, name in layout.headings:
-            at = left + column * _PITCH - 1, top - (row + 0.5) * _PITCH
-            self._texts.append((*at, name, heading * _PITCH - 1, {"ha": "right"}))
+            at = left + (column + 0.5) * pitch - 0.6 * _PITCH, top - (row + 0.5) * pitch
+            self._texts.append((*at, name, (heading + 0.5) * pitch - 0.6 * _PITCH, {"ha": "right"}))
         if explain:
             wide = max(wide, 66)
             self._texts.append((left + wide / 2, -top - _TEXT, "not on the template", wide, {"color": GREY}))
@@ -192,7 +202,6 @@ class Scene:
         rank: np.ndarray | None = None,
         size: Any = 1.0,
         ringed: np.ndarray | None = None,
-        zorder: float = 3,
     ) -> EllipseCollection:
         """A disc for each channel. Where discs overlap, the one of highest `rank`, or the nearest, is on top."""
         count, own = len(self.channels), self.spots["channel"].to_numpy()
@@ -211,7 +220,8 @@ class Scene:
             facecolors=np.broadcast_to(to_rgba_array(colours), (count, 4))[own],
             edgecolors=[INK if own else "#555b62" for own in ring],
             linewidths=np.where(ring, 2.8 * line, 0.7 * line),
-            zorder=zorder,
+            # Arrows pass over contacts on a brain, and under the numbered discs of a flat layout.
+            zorder=3 if self.offsets else 5,
             gid="channels",
         )
         ax.add_collection(discs, autolim=False)
@@ -228,11 +238,15 @@ class Scene:
                 [boxes, [x - room / 2 * (style.get("ha") == "right"), y, room / 2, 0.6 * _TEXT]]
             )
         points = np.concatenate([np.zeros((0, 2)), *avoid])
+        named = self.spots[self.spots["channel"].isin(channels) & (self.spots["view"] != "flat")]
+        if len(named) > 1:
+            # Where one disc hides another, a name would not tell whose colour is seen.
+            named = named[KDTree(named[["x", "y"]]).query(named[["x", "y"]], 2)[0][:, 1] > named["radius"]]
         middle, leaders = np.array([self.width / 2, 0]), []
         for channel in channels:
             label = shortened(self.channels["name"].iloc[channel], 14)
             half = np.array([0.33 * _TEXT * len(label) + 0.5, 0.6 * _TEXT])
-            own = self.spots[(self.spots["channel"] == channel) & (self.spots["view"] != "flat")]
+            own = named[named["channel"] == channel]
             centres = np.tile(own[["x", "y"]].to_numpy(), (len(_AROUND), 1))
             radii, sides = np.tile(own["radius"], len(_AROUND))[:, None], _AROUND.repeat(len(own), axis=0)
             towards = sides / np.linalg.norm(sides, axis=1, keepdims=True)
@@ -242,12 +256,18 @@ class Scene:
             free &= (np.abs(places - middle) + half <= (self.width / 2, self.height / 2)).all(axis=1)
             if free.any():
                 covered = (np.abs(places[:, None] - points) < half + 1).all(axis=2).sum(axis=1)
-                best = np.where(free, covered, np.inf).argmin()
+                crowded = np.tile(own["view"].isin(_SIDES), len(_AROUND))
+                best = np.where(free, covered + 3 * crowded, np.inf).argmin()
                 x, y = places[best]
-                fitted(ax, x, y, label, (2 * half[0], 2 * half[1]), bbox=_PLATE, zorder=6)
-                leaders.append([centres[best], corners[best] + 0.5 * towards[best]])
+                side = ("center", "left", "right")[sides[best, 0]]
+                fitted(
+                    ax, corners[best, 0], y, label, (2 * half[0], 2 * half[1]), ha=side, bbox=_PLATE, zorder=6
+                )
+                leaders.append(
+                    [centres[best] + radii[best] * towards[best], corners[best] + 0.5 * towards[best]]
+                )
                 boxes = np.vstack([boxes, [x, y, *half]])
-        draw_lines(ax, leaders, 0.5, zorder=2.5)
+        draw_lines(ax, leaders, 0.6, zorder=6.5)
 
     def number(self, ax: Axes, colours: Any) -> None:
         """Write the contact's number in each disc of the flat layout."""

@@ -263,3 +263,10 @@ def test_shuffling_test_labels_gives_the_hypergeometric_spread():
     assert result["null_accuracy"].std() == pytest.approx(
         stats.hypergeom(40, 20, int(said_a)).std() / 20, rel=0.06
     )
+
+
+def test_columns_may_have_the_names_of_results():
+    data = trials(0, width=2, prediction=np.arange(40), true=np.arange(40) % 2 == 0)
+    data = data.assign_coords(selected=("channel", [True, False]))
+    result = data.decode.classify("true", permutations=0)
+    assert result["true"].values.tolist() == ["False", "True"] and result["selected"].dtype == float

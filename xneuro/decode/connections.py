@@ -183,14 +183,14 @@ def _chosen(data: xr.DataArray, connections: Connections, any_origin: bool) -> x
 
 
 def _selections(connections: xr.Dataset | xr.DataArray, data: xr.DataArray) -> list[str]:
-    """The steps behind the connections, and not behind the data, that picked trials by a column."""
-    shared = history_of(data)
-    return [
-        f"{option}={step['arguments'][option]!r} in {step['call']}"
-        for step in history_of(connections)
-        for option in ("by", "where")
-        if step not in shared and step["arguments"].get(option) and step["call"] != "prep.exclude"
-    ]
+    """The options that picked trials by a column for the connections, and not for the data."""
+
+    def picks(result: xr.Dataset | xr.DataArray) -> list[str]:
+        steps = [step for step in history_of(result) if step["call"] != "prep.exclude"]
+        given = [(option, step["arguments"].get(option)) for step in steps for option in ("by", "where")]
+        return [f"{option}={value!r}" for option, value in given if value]
+
+    return [pick for pick in picks(connections) if pick not in picks(data)]
 
 
 def _summarise(block: np.ndarray, chosen: np.ndarray, baseline: slice | None, kept: slice) -> np.ndarray:

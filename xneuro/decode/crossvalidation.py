@@ -97,8 +97,10 @@ class CrossValidation:
             variables[name] = (dims, values, {} if text else {"units": "1"})
         variables["missing"] = (("note",), field(box, "missing", (1,), object))
         folds = np.arange(sizes["fold"]) if samples.fold_names is None else text_array(samples.fold_names)
+        # A user's column of channels may well be called "selected".
+        taken = {*variables, "model", "null_accuracy", "p_uncorrected"}
         coords: dict[Any, Any] = {
-            **samples.coords,
+            **{name: coord for name, coord in samples.coords.items() if name not in taken},
             **dict.fromkeys(["true", "predicted"], class_names(design.classes)),
             "fold": folds,
             "node": text_array([node.name for node in model.nodes]),

@@ -15,6 +15,7 @@ from xneuro.kernels.stretches import stretches
 _TAIL = 1e-8
 _LONGEST = 2**25
 _ROWS = 8
+_RUMBLE = 20.0
 
 
 class Taps(NamedTuple):
@@ -56,6 +57,11 @@ def butterworth(
     edges = {"highpass": l_freq, "lowpass": h_freq}
     sections = [signal.butter(order, f, kind, fs=sfreq, output="sos") for kind, f in edges.items() if f]
     return _forward_backward(np.concatenate(sections), analytic)
+
+
+def sound(sfreq: float) -> Taps:
+    """The analytic filter whose magnitude is a sound's envelope. It leaves out offset and rumble."""
+    return butterworth(sfreq, min(_RUMBLE, sfreq / 20), 0.48 * sfreq, 4, True)
 
 
 @functools.lru_cache(maxsize=32)

@@ -19,8 +19,6 @@ from xneuro.model.timing import segments_of, sfreq_of
 # Tasks get the recipe of a filter, not its taps, so that no data sits in the graph.
 Design = Callable[[], filters.Taps]
 
-_SOUND_FROM = 20.0
-
 
 @analysis("prep.notch")
 def notch(
@@ -96,8 +94,7 @@ def envelope(data: xr.Dataset, l_freq: float, h_freq: float, *, order: int = 4) 
 
 def sound_envelope(sound: da.Array, sfreq: float, segments: np.ndarray) -> da.Array:
     """The Hilbert magnitude of `sound` (..., time), without its offset and rumble."""
-    edges = min(_SOUND_FROM, sfreq / 20), 0.48 * sfreq
-    return convolved(sound, functools.partial(filters.butterworth, sfreq, *edges, 4, True), segments)
+    return convolved(sound, functools.partial(filters.sound, sfreq), segments)
 
 
 def convolved(array: da.Array, design: Design, segments: np.ndarray) -> da.Array:

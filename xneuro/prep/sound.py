@@ -23,7 +23,6 @@ from xneuro.model.timing import sfreq_of, times_of
 
 File = str | os.PathLike[str]
 
-_RUMBLE = 20.0
 _SAMPLES_AT_ONCE = 2**20
 # Positions are rounded to this fraction of a sound sample, so that few sets of weights are needed.
 _STEPS = 1024
@@ -166,7 +165,7 @@ def envelope_at(
 
     `read(start, stop)` gives its samples as (row, time). It is asked for a few seconds at a time.
     """
-    taps = filters.butterworth(rate, min(_RUMBLE, rate / 20), 0.48 * rate, 4, True)
+    taps = filters.sound(rate)
     halo = taps.reach + resampling.reach(stride) + 4
     positions = np.round(positions * _STEPS) / _STEPS
     parts = []

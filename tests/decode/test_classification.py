@@ -194,6 +194,7 @@ def test_drops_keep_their_subject_when_subjects_are_pooled():
         (trials(0), {"hierarchy": {"x": ["a"]}}, "hierarchy lacks 'b'"),
         (trials(0, run=np.arange(40) // 20), {"hierarchy": "run"}, "no one place for 'a'"),
         (trials(0), {"folds": "subject"}, "two subjects or more"),
+        (trials(0), {"label": np.arange(40) % 2}, "names of columns"),
         (trials(0), {"folds": 1}, "folds=1"),
         (trials(0), {"estimator": LinearRegression()}, "is no classifier"),
         (trials(0), {"estimator": LinearDiscriminantAnalysis}, "Give an instance"),

@@ -131,6 +131,11 @@ def samples_of(
     """The samples of one subject, or of several with one to a fold. A design that cannot work is refused."""
     check_count("inner_folds", inner_folds, 2)
     check_count("repeats", repeats)
+    if not isinstance(label, str) or not isinstance(groups, str | None):
+        raise InputError(
+            "label and groups are names of columns. Put your values on the trials first: "
+            'data.assign_coords(condition=("trial", values)).'
+        )
     column = np.concatenate([column_of(part, label, "trial") for part in parts])
     subjects = np.repeat(np.arange(len(parts)), [part.sizes["trial"] for part in parts])
     classes, labels = encoded(column)

@@ -196,7 +196,7 @@ def test_too_few_trials_after_rejection_are_refused_by_the_task(trials):
         ({"by": "trial"}, "too few trials with trial = 0"),
         ({"pooled": True}, "null='time'"),
         ({"null": "pairs"}, "Choose from: 'trials', 'time'"),
-        ({"permutations": 10}, "can never give"),
+        ({"permutations": 10}, "no p can reach"),
         ({"order": 0}, "at least 1"),
         ({"smoothing": 4}, "odd number"),
     ],

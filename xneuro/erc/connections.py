@@ -17,7 +17,7 @@ from xneuro.kernels.warping import with_zero
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on, pair_coords
-from xneuro.model.errors import InputError, check_between, check_choice, check_count
+from xneuro.model.errors import InputError, check_choice, check_count, check_level
 from xneuro.model.events import group_coord, groups_of
 from xneuro.model.recording import signal_of
 from xneuro.model.schema import coordinate
@@ -172,12 +172,9 @@ def _check_test(
 ) -> None:
     check_choice("null", null, ["trials", "time"])
     check_choice("alternative", alternative, ["greater", "less", "two-sided"])
-    check_between("alpha", alpha, 0, 1)
-    check_count("permutations", permutations)
+    check_level(permutations, alpha)
     check_count("controls", controls)
     check_count("seed", seed, 0)
-    if 1 / (1 + permutations) > alpha:
-        raise InputError(f"permutations={permutations} can never give p <= {alpha:g}. Ask for more.")
     if smoothing != "knee":
         check_count("smoothing", smoothing)
         if smoothing % 2 == 0:

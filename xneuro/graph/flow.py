@@ -9,7 +9,7 @@ from xneuro.graph.samples import Samples, take_samples
 from xneuro.graph.windows import Starts, lay_out, log_missing_anchors
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on, pair_coords
-from xneuro.model.errors import InputError, check_between, check_count
+from xneuro.model.errors import check_count, check_level
 from xneuro.model.events import Where
 from xneuro.model.tasks import meta, one_task
 from xneuro.stats.permutation import max_statistic_p
@@ -105,17 +105,6 @@ def connections(
     windows = lay_out(data, starts, length, baseline, where)
     samples = take_samples(windows, Estimator(memory, delay, k, instantaneous, seed), permutations)
     return samples.log(log_missing_anchors(tested_change(samples, permutations, alpha), windows))
-
-
-def check_level(permutations: int, alpha: float) -> None:
-    """Refuse a test that could never be passed."""
-    check_count("permutations", permutations)
-    check_between("alpha", alpha, 0, 1)
-    if 1 / (1 + permutations) > alpha:
-        raise InputError(
-            f"With permutations={permutations}, no p can reach alpha={alpha:g}. "
-            f"Draw {int(np.ceil(1 / alpha - 1))} or more."
-        )
 
 
 def corrected_information(samples: Samples, shuffles: int) -> xr.DataArray:

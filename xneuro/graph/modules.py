@@ -5,11 +5,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xneuro.graph.flow import check_level
 from xneuro.graph.matrices import adjacency, each_matrix, measured_nodes, per_graph, per_node
 from xneuro.kernels.threads import serial
 from xneuro.model.analysis import analysis
-from xneuro.model.errors import check_between, check_choice, check_count
+from xneuro.model.errors import check_between, check_choice, check_count, check_level
 from xneuro.stats.permutation import max_statistic_p, permutation_p
 from xneuro.stats.streams import stream
 

@@ -11,7 +11,7 @@ from xneuro.graph.estimator import Estimator
 from xneuro.graph.samples import even_blocks, take_samples
 from xneuro.graph.windows import BASELINE, PAPER_REFERENCE, Starts, lay_out, log_missing_anchors
 from xneuro.model.analysis import analysis
-from xneuro.model.errors import InputError, check_choice, check_count
+from xneuro.model.errors import InputError, check_choice, check_count, check_level
 from xneuro.model.events import Where
 
 _WINDOWS_A_TASK = 8
@@ -88,7 +88,7 @@ def netdi(
         "change": change.variable,
     }
     if permutations:
-        flow.check_level(permutations, alpha)
+        check_level(permutations, alpha)
         variables |= _variables(flow.tested_change(samples, permutations, alpha).drop_vars("change"))
     if edges == "tested":
         graph = network.only(change, variables["significant"] & (change.variable > 0))

@@ -1,6 +1,9 @@
-"""Keep BLAS to one thread inside a task, since Dask owns the parallelism."""
+"""What a task needs of its process: one thread for BLAS, since Dask owns the parallelism, and quick memory."""
 
+import ctypes
 import functools
+import os
+import platform
 import threading
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
@@ -23,12 +26,27 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+@functools.cache
+def _reuse_freed_memory() -> None:
+    """In a worker that has Dask's default allocator setting, go back to glibc's usual limits.
+
+    Dask's setting makes glibc hand every array above 128 kB back to the system when it is freed, and kernels
+    then spend a quarter of their time in page faults. A setting of the user's own is left alone.
+    """
+    if os.environ.get("MALLOC_TRIM_THRESHOLD_") == "65536" and platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(mmap_threshold, 2**25)
+        mallopt(trim_threshold, 2**26)
+
+
 def serial(function: Callable[P, R]) -> Callable[P, R]:
     """Decorate a task so that BLAS has one thread while it runs."""
 
     @functools.wraps(function)
     def limited(*args: P.args, **options: P.kwargs) -> R:
         global _running, _limit
+        _reuse_freed_memory()
         with _lock:
             if not _running:
                 _limit = _controller().limit(limits=1, user_api="blas")

@@ -59,6 +59,17 @@ def check_between(name: str, value: Any, low: float = 0, high: float = math.inf)
         raise InputError(f"{name}={value!r} cannot be used. Give a finite number {wanted}.")
 
 
+def check_level(permutations: int, alpha: float) -> None:
+    """Refuse a permutation test that could never be passed."""
+    check_count("permutations", permutations)
+    check_between("alpha", alpha, 0, 1)
+    if 1 / (1 + permutations) > alpha:
+        raise InputError(
+            f"With permutations={permutations}, no p can reach alpha={alpha:g}. "
+            f"Draw {math.ceil(1 / alpha - 1)} or more."
+        )
+
+
 def check_pair(name: str, value: Any) -> tuple[Any, Any]:
     """The two ends of an option such as a band or a window."""
     if isinstance(value, str) or not hasattr(value, "__len__") or len(value) != 2:

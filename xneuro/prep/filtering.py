@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xneuro.kernels import filters
+from xneuro.kernels.threads import serial
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
 from xneuro.model.errors import InputError, check_between, check_choice, check_count
@@ -105,6 +106,7 @@ def convolved(array: da.Array, design: Design, segments: np.ndarray) -> da.Array
     return wide.map_blocks(task, chunks=chunks, meta=meta(array.ndim, np.float32), token="filter")
 
 
+@serial
 def _convolve_block(
     block: np.ndarray,
     block_id: Any = None,

@@ -47,7 +47,7 @@ def our_seconds(trials, starts):
 
 
 def run():
-    study = xn.simulate.naming(subjects=1, channels=100).sel(subject="01")
+    study = xn.simulate.naming(subjects=1, contacts=100).sel(subject="01")
     trials = study.prep.epoch(-0.3, 0.7).compute()
     case = "One estimate of directed information through the accessor: {} channels, 250 trials, 20 shuffles"
     ours = our_seconds(trials, [0.0])

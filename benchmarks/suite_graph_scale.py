@@ -21,7 +21,7 @@ def warm_up():
 def run():
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder) / "patient.zarr"
-        xn.save(xn.simulate.naming(subjects=1, channels=100), store, progress=False)
+        xn.save(xn.simulate.naming(subjects=1, contacts=100), store, progress=False)
 
         def on(workers, analyse):
             return timed(

@@ -14,6 +14,7 @@ from tests.contract.case import all_cases, case_modules
 from tests.recordings import refuse_to_compute
 from xneuro.accessors import NAMES, accessor_class
 from xneuro.model.analysis import methods_of
+from xneuro.model.schema import is_reserved
 from xneuro.model.subjects import split
 
 
@@ -119,6 +120,11 @@ def test_result_carries_units_and_history(run):
     assert json.loads(run.result.attrs["history"])[-1]["call"] == run.case.name.split()[0]
     for name, variable in as_dataset(run.result).data_vars.items():
         assert "units" in variable.attrs or variable.dtype.kind in "bO", name
+
+
+def test_every_label_is_declared_or_the_users_own(run):
+    names = {*run.result.dims, *run.result.coords} - {*run.study.dims, *run.study.coords}
+    assert [name for name in names if not is_reserved(name)] == []
 
 
 def test_the_same_call_builds_the_same_graph_so_that_a_save_can_resume(run):

@@ -11,7 +11,7 @@ from xneuro.stats.corrections import fdr
 
 
 def compare(
-    data: xr.Dataset, dim: str, *, score: str = "accuracy", test: str = "t", versus: str | None = None
+    data: xr.Dataset, dim: str, *, variable: str = "accuracy", test: str = "t", versus: str | None = None
 ) -> pd.DataFrame:
     """A paired test across subjects for each two labels of `dim`, as a table. This computes.
 
@@ -23,7 +23,7 @@ def compare(
     ----------
     dim
         "model" in a result of `words`; "feature_set" or "classifier" in one of `language_sites`.
-    score
+    variable
         The variable to compare, such as "roc_distance".
     test
         "t", or "wilcoxon" for signed ranks.
@@ -34,8 +34,8 @@ def compare(
 
     check_choice("test", test, ["t", "wilcoxon"])
     if isinstance(data, xr.Dataset):
-        check_choice("score", score, data.data_vars)
-    values = data[score] if isinstance(data, xr.Dataset) else data
+        check_choice("variable", variable, data.data_vars)
+    values = data[variable] if isinstance(data, xr.Dataset) else data
     if values.sizes.get("subject", 1) < 2 or dim == "subject" or values.sizes.get(dim, 1) < 2:
         raise InputError(
             f"Comparing needs two or more of both subject and {dim!r}, and the score has "

@@ -38,6 +38,15 @@ SHARED_DIMS = {
     "distance": Name("distance between two channels", "mm"),
     "angle": Name("phase", "rad"),
     "fold": Name("a split of a cross-validation"),
+    "permutation": Name("a draw of a null"),
+    "true": Name("the class that a trial has", text=True),
+    "predicted": Name("the class that a decoder gave it", text=True),
+    "model": Name("the hierarchical or the flat classifier", text=True),
+    "node": Name("a decision of a hierarchical classifier", text=True),
+    "swap": Name("a control with words in the wrong group"),
+    "classifier": Name("a kind of classifier", text=True),
+    "feature_set": Name("a set of node measures that a classifier gets", text=True),
+    "versus": Name("the feature set that another is compared with", text=True),
 }
 
 CHANNEL_COORDS = {
@@ -69,6 +78,8 @@ OTHER_COORDS = {
     "window_anchor": Name("the column of times that a window is locked to", text=True),
     "window_start": Name("a window's start", "s"),
     "window_stop": Name("a window's end", "s"),
+    "window_length": Name("a window's length", "s"),
+    "words_swapped": Name("how many words a control puts in the wrong group"),
     "channel_z": Name("the position z, in a result that has a z-score of that name", "mm"),
     "l_freq": Name("lower edge of a band", "Hz"),
     "h_freq": Name("upper edge of a band", "Hz"),

@@ -36,7 +36,7 @@ class _Episode(NamedTuple):
     stop: float
 
 
-def naming(*, seed: int = 0, subjects: int = 2, trials: int = 250, channels: int = 20) -> xr.Dataset:
+def naming(*, seed: int = 0, subjects: int = 2, trials: int = 250, contacts: int = 20) -> xr.Dataset:
     """Picture naming under a left-sided grid, at 1000 Hz. Cut trials with `prep.epoch(-0.6, 2.6)`.
 
     The column `articulation` is the reaction time, 1 to 1.5 s. Every coupling is nonlinear, with a lag of
@@ -51,41 +51,41 @@ def naming(*, seed: int = 0, subjects: int = 2, trials: int = 250, channels: int
     ----------
     seed
         Seeds everything.
-    subjects, trials, channels
+    subjects, trials, contacts
         How many subjects, and how many trials and contacts (20 or more) each has.
     """
     check_count("subjects", subjects)
     check_count("trials", trials)
-    check_count("channels", channels, 20)
+    check_count("contacts", contacts, 20)
     parts, planted = {}, []
     for name in (f"{number + 1:02}" for number in range(subjects)):
-        parts[name], rows = _subject(seed, name, trials, channels)
+        parts[name], rows = _subject(seed, name, trials, contacts)
         planted += rows
-    arguments = {"seed": seed, "subjects": subjects, "trials": trials, "channels": channels}
+    arguments = {"seed": seed, "subjects": subjects, "trials": trials, "contacts": contacts}
     return simulated_study("naming", parts, planted, arguments)
 
 
-def _subject(seed: int, name: str, trials: int, channels: int) -> tuple[xr.Dataset, list[dict[str, Any]]]:
+def _subject(seed: int, name: str, trials: int, contacts: int) -> tuple[xr.Dataset, list[dict[str, Any]]]:
     rng = stream(seed, name, "design")
     onsets = 1 + _SPACING * np.arange(trials) + rng.uniform(0, 0.3, trials)
     events = pd.DataFrame({"onset": onsets, "articulation": 1 + 0.5 * rng.beta(2, 3, trials)}).round(3)
     zeros = {"onset": events["onset"].to_numpy(), "articulation": events.sum(axis=1).to_numpy()}
-    order = tuple(rng.permutation(channels).tolist())
+    order = tuple(rng.permutation(contacts).tolist())
     core, groups = order[:5], [order[first : first + 4] for first in (5, 9, 13)]
     episodes = (
         *(_Episode("community", "tanh", ring, (*ring[1:], ring[0]), "onset", 0.1, 0.55) for ring in groups),
         _Episode("core", "tanh", core, (*core[1:], core[0]), "articulation", -0.35, 0.05),
         _Episode("square", "square", order[17:18], order[18:19], "articulation", 0.2, 0.65),
     )
-    table = _grid(channels)
+    table = _grid(contacts)
     table["planted_core"] = table.index.isin(core)
     table["planted_community"] = sum(number * table.index.isin(ring) for number, ring in enumerate(groups, 1))
     mixing = _BACKGROUND * neighbour_mixing(table[["x", "y", "z"]].to_numpy(), 4.0)
     sources = [
         functools.partial(background, seed=seed, subject=name, sfreq=_SFREQ, mixing=mixing),
-        functools.partial(_activity, seed=seed, subject=name, rows=channels, episodes=episodes, zeros=zeros),
+        functools.partial(_activity, seed=seed, subject=name, rows=contacts, episodes=episodes, zeros=zeros),
     ]
-    signal = assemble(sources, channels, round((1 + _SPACING * trials) * _SFREQ))
+    signal = assemble(sources, contacts, round((1 + _SPACING * trials) * _SFREQ))
     planted = [
         {"subject": name, "source": table["name"][source], "target": table["name"][target]}
         | {key: getattr(episode, key) for key in ("role", "coupling", "anchor", "start", "stop")}
@@ -95,15 +95,15 @@ def _subject(seed: int, name: str, trials: int, channels: int) -> tuple[xr.Datas
     return recording(signal, _SFREQ, table, events=events), planted
 
 
-def _grid(channels: int) -> pd.DataFrame:
+def _grid(contacts: int) -> pd.DataFrame:
     """Contacts in rows over the side of the left hemisphere, taken as an ellipsoid."""
-    columns = int(np.ceil(np.sqrt(1.25 * channels)))
-    row, column = np.divmod(np.arange(channels), columns)
+    columns = int(np.ceil(np.sqrt(1.25 * contacts)))
+    row, column = np.divmod(np.arange(contacts), columns)
     y, z = 28 - 88 * column / (columns - 1), 42 - 56 * row / row.max()
     lobe = np.select([(z < 10) & (y < 10), y > -20], ["temporal", "frontal"], "parietal")
     return pd.DataFrame(
         {
-            "name": [f"G{number + 1}" for number in range(channels)],
+            "name": [f"G{number + 1}" for number in range(contacts)],
             "kind": "ecog",
             "x": (-66 * np.sqrt(1 - ((y + 20) / 88) ** 2 - ((z - 5) / 72) ** 2)).round(1),
             "y": y.round(1),

@@ -9,7 +9,6 @@ import xarray as xr
 from scipy import special
 
 from xneuro.kernels.gabor import Bank
-from xneuro.kernels.threads import serial
 from xneuro.model.analysis import analysis
 from xneuro.model.errors import InputError, check_between, check_choice, check_count, check_pair, listing
 from xneuro.model.events import groups_of
@@ -127,7 +126,6 @@ def _relabellings(seed: int, labels: Sequence[int], first: int, permutations: in
     return relabellings(np.stack(keys, axis=1), first)
 
 
-@serial
 def _contrast(
     trials: np.ndarray,
     bank: Bank,

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xneuro.kernels.gabor import Bank, Transform
+from xneuro.kernels.threads import serial
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on
 from xneuro.model.recording import signal_of
@@ -111,6 +112,7 @@ def _transformed(data: xr.Dataset, filters: Filters, output: Output) -> xr.DataA
     )
 
 
+@serial
 def _transform_block(
     block: np.ndarray, block_id: Any = None, *, bank: Bank, blocks: Blocks, output: Output
 ) -> np.ndarray:

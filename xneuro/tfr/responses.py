@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from xneuro.kernels.threads import serial
 from xneuro.model import drops
 from xneuro.model.errors import InputError, check_between, check_choice, check_count
 from xneuro.model.events import Where, column_of, groups_of, select
@@ -155,6 +156,7 @@ def _sums(data: xr.Dataset, signal: da.Array, source: Source, epochs: Epochs, te
     return summed_over_sections(signal, segments_of(data), tasks, decim, halo, shape, np.float32)
 
 
+@serial
 def _section_sums(
     x: np.ndarray,
     *,

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xneuro.kernels.gabor import Bank, Transform
+from xneuro.kernels.threads import serial
 from xneuro.model.errors import InputError, check_between, check_pair
 from xneuro.model.schema import text_array
 from xneuro.model.tasks import batch_size, meta
@@ -87,6 +88,7 @@ def each_channel(
     )
 
 
+@serial
 def _channel_block(block: np.ndarray, function: Callable[..., np.ndarray], **options: Any) -> np.ndarray:
     with np.errstate(invalid="ignore", divide="ignore"):
         return np.stack([function(block[:, row], **options) for row in range(block.shape[1])], dtype=float)

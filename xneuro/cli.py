@@ -1,16 +1,16 @@
-"""The command line: `xneuro ingest`, `info` and `demo`."""
+"""The command line: `xneuro ingest`, `info`, `report` and `demo`."""
 
-import importlib
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from cyclopts import App, CycloptsError, Parameter
 
-from xneuro.model.errors import XneuroError
+from xneuro.model.errors import InputError, XneuroError
 from xneuro.model.version import __version__
 
 app = App(
@@ -20,6 +20,13 @@ app = App(
     default_parameter=Parameter(negative_iterable=()),
 )
 Flag = Annotated[bool, Parameter(negative=())]
+Scheduler = Annotated[
+    str | None,
+    Parameter(
+        help="The address of a running Dask cluster to compute on, such as tcp://127.0.0.1:8786. Its workers "
+        "need xneuro, and the files under the same paths."
+    ),
+]
 
 
 @Parameter(name="*")
@@ -88,6 +95,26 @@ def _given(reading: Reading | None) -> dict[str, Any]:
     return {name: value for name, value in asdict(reading or Reading()).items() if value is not None}
 
 
+@contextmanager
+def _computing_on(scheduler: str | None) -> Iterator[None]:
+    """Send work to the cluster at that address, if one is given. The cluster goes on running afterwards."""
+    if scheduler is None:
+        yield
+        return
+    from distributed import Client
+
+    try:
+        client = Client(scheduler)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler!r} ({error}). Check the address, or leave --scheduler out."
+        ) from error
+    with client:
+        if not client.nthreads():
+            _say("warning", f"The cluster at {scheduler} has no workers yet. Work starts when one joins.")
+        yield
+
+
 @app.command
 def ingest(
     source: Path,
@@ -98,6 +125,7 @@ def ingest(
     append: Flag = False,
     overwrite: Flag = False,
     progress: bool = True,
+    scheduler: Scheduler = None,
 ) -> None:
     """Stream a recording or an iEEG-BIDS folder into a store. Repeat the command to resume it.
 
@@ -118,7 +146,8 @@ def ingest(
     from xneuro.io.ingestion import ingest
 
     options: dict[str, Any] = _given(reading) | ({"append": True} if append else {})
-    ingest(source, store, overwrite=overwrite, progress=progress, **options)
+    with _computing_on(scheduler):
+        ingest(source, store, overwrite=overwrite, progress=progress, **options)
     print(describe(store, doubts=False))
 
 
@@ -139,15 +168,53 @@ def info(path: str, /, *, reading: Reading | None = None, verify: Flag = False) 
 
 
 @app.command
-def demo(folder: Path = Path("xneuro-demo"), /) -> None:
-    """Simulate studies, analyse them and write the results.
+def report(
+    stores: list[str],
+    /,
+    *,
+    output: Annotated[str | None, Parameter(alias="-o")] = None,
+    title: str = "xneuro report",
+    overwrite: Flag = False,
+    progress: bool = True,
+    scheduler: Scheduler = None,
+) -> None:
+    """Write studies and saved results as one HTML page that works offline.
+
+    Parameters
+    ----------
+    stores
+        Stores that ingest or xn.save wrote. A last name that ends in .html is the page to write.
+    output
+        The page to write; by default report.html. An earlier report there is replaced.
+    title
+        The page's heading.
+    overwrite
+        Also replace a file that is no report.
+    progress
+        Name each store as its turn comes.
+    """
+    from xneuro.viz.report import report
+
+    if output is None and stores[-1].lower().endswith(".html"):
+        *stores, output = stores
+    with _computing_on(scheduler):
+        path = report(stores, output or "report.html", title=title, overwrite=overwrite, progress=progress)
+    print(f"Wrote {path}")
+
+
+@app.command
+def demo(folder: Path = Path("xneuro-demo"), /, *, scheduler: Scheduler = None) -> None:
+    """Simulate five studies, analyse each as its paper does, and write the results and a report.
 
     Parameters
     ----------
     folder
-        Where to write.
+        Where to write. What an earlier demo wrote there is replaced.
     """
-    importlib.import_module("xneuro.demo").run(folder)
+    from xneuro.demo import run
+
+    with _computing_on(scheduler):
+        run(folder)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -1,0 +1,139 @@
+"""A methods paragraph with citations, written from a result's history."""
+
+import functools
+import tomllib
+from collections.abc import Mapping, Sequence
+from importlib import resources
+from typing import Any, NamedTuple
+
+import jinja2
+
+Step = Mapping[str, Any]
+_LONGEST_SERIES = 6
+
+
+class Methods(NamedTuple):
+    """The paragraph, the keys of the works that it cites, and each call as it could be typed."""
+
+    text: str
+    cited: list[str]
+    calls: list[str]
+
+
+def methods_of(history: Sequence[Step]) -> Methods:
+    """The steps of a history in words. A step without a sentence of its own is quoted as a call."""
+    steps = [step for step in history if isinstance(step, Mapping) and "call" in step]
+    if not steps:
+        return Methods("", [], [])
+    cited: list[str] = []
+    sentences = [_sentence(step, cited) for step in steps]
+    versions = list(dict.fromkeys(str(step.get("version", "unknown")) for step in steps))
+    text = " ".join([*sentences, f"Analyses used xneuro {_words(versions)}."])
+    return Methods(" ".join(text.split()), list(dict.fromkeys(cited)), [_call(step) for step in steps])
+
+
+@functools.cache
+def references() -> dict[str, dict[str, str]]:
+    """Every work that a paragraph can cite, by key."""
+    return _toml("references")
+
+
+def sentence(call: str, arguments: Mapping[str, Any], cited: list[str]) -> str:
+    """What one call did. The keys of the works that it names are added to `cited`."""
+    keys: list[str] = []
+
+    def cite(key: str) -> str:
+        keys.append(key)
+        return references()[key]["short"]
+
+    family, _, study = call.partition(".")
+    template = _templates().get_template(family if family == "simulate" else call)
+    text = template.render({**arguments, "cite": cite, "study": study})
+    cited += keys
+    return " ".join(text.split())
+
+
+def _sentence(step: Step, cited: list[str]) -> str:
+    try:
+        if step["call"] == "stack_subjects":
+            return _before_joining(step["arguments"].get("histories", {}), cited)
+        return sentence(step["call"], step["arguments"], cited)
+    except (jinja2.TemplateError, LookupError, TypeError, ValueError):
+        # Another version's call, whose name or arguments no template fits.
+        return f"The step {_call(step)} followed."
+
+
+def _before_joining(histories: Mapping[str, Sequence[Step]], cited: list[str]) -> str:
+    """The steps of subjects whose histories differ, told once for those whose words are the same."""
+    subjects: dict[str, list[str]] = {}
+    for name, steps in histories.items():
+        text = " ".join(_sentence(step, cited) for step in steps).strip()
+        subjects.setdefault(text or "No steps are recorded.", []).append(name)
+    if len(subjects) < 2:
+        return "".join(subjects)
+    each = [f"Subject{'s' * (len(names) > 1)} {_words(names)}: {text}" for text, names in subjects.items()]
+    return " ".join([*each, "All subjects then took the same steps."])
+
+
+def _call(step: Step) -> str:
+    arguments = ", ".join(f"{name}={value!r}" for name, value in step.get("arguments", {}).items())
+    return f"{step['call']}({arguments})"
+
+
+def _toml(name: str) -> dict[str, Any]:
+    return tomllib.loads((resources.files(__package__) / f"{name}.toml").read_text("utf-8"))
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.DictLoader(_toml("sentences")), undefined=jinja2.StrictUndefined
+    )
+    filters = (_band, _bands, _counted, _selection, _series, _span, _words)
+    environment.filters |= {function.__name__.removeprefix("_"): function for function in filters}
+    return environment
+
+
+def _words(value: Any, last: str = "and") -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key}: {_words(item)}" for key, item in value.items())
+    if isinstance(value, list):
+        *rest, final = [_words(item) for item in value] or ["none"]
+        return f"{', '.join(rest)} {last} {final}" if rest else final
+    return f"{value:.8g}".replace("-", "−") if _is_number(value) else str(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
+def _series(values: Any) -> str:
+    if isinstance(values, list) and len(values) > _LONGEST_SERIES:
+        return f"{len(values)} frequencies from {min(values):.4g} to {max(values):.4g}"
+    return _words(values)
+
+
+def _span(ends: Sequence[Any]) -> str:
+    start, stop = ends
+    first = " s" * (_is_number(start) and not _is_number(stop))
+    return f"{_words(start)}{first} to {_words(stop)}{' s' * _is_number(stop)}"
+
+
+def _band(edges: Sequence[float]) -> str:
+    low, high = edges
+    return f"{_words(low)}–{_words(high)} Hz"
+
+
+def _bands(bands: Mapping[str, Sequence[float]]) -> str:
+    return _words([_band(edges) for edges in dict(bands).values()])
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _selection(where: Mapping[str, Any]) -> str:
+    def allowed(value: Any) -> str:
+        return "chosen by a function" if str(value).startswith("<function") else _words(value, "or")
+
+    return _words([f"{column} {allowed(value)}" for column, value in dict(where).items()])

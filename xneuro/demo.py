@@ -1,10 +1,11 @@
-"""`xneuro demo`: the papers' analyses on small simulated studies."""
+"""`xneuro demo`: the five papers' analyses on small simulated studies, and their report."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -26,7 +27,8 @@ class Paper(NamedTuple):
 
 
 def run(folder: Path) -> None:
-    """Write the studies and their results into `folder`, replacing an earlier run's."""
+    """Write the studies, their results, a figure and the report into `folder`, replacing an earlier run's."""
+    shown: dict[str, Any] = {}
     with _cluster():
         for number, paper in enumerate(PAPERS, 1):
             print(f"\n[{number}/{len(PAPERS)}] {paper.title}", flush=True)
@@ -40,6 +42,14 @@ def run(folder: Path) -> None:
                 results[name] = xn.open_result(path).compute()
             table = paper.compare(results, study)
             print(table.to_string(index=False, na_rep="-", float_format="{:.3f}".format), flush=True)
+            # One study shows what the report says of a recording, and keeps the page short.
+            own = {"found and planted": table, **results} | ({"study": study} if number == 1 else {})
+            shown |= {f"{paper.study}: {name}": item for name, item in own.items()}
+        print(flush=True)
+        xn.report(shown, folder / "report.html", title="xneuro demo: five simulated studies")
+    shown["phrases: connections"].viz.arrows().savefig(folder / "connections.png", dpi=150)
+    print(f"\nThe connections on the brain: {folder / 'connections.png'}")
+    print(f"Open the report in a browser: {(folder / 'report.html').resolve().as_uri()}")
 
 
 @contextmanager
@@ -53,7 +63,11 @@ def _cluster() -> Iterator[None]:
         # Each worker compiles the kernels for itself, so more of them would not be quicker.
         count = min(_MOST_WORKERS, os.cpu_count() or 1)
         print(f"Starting a local cluster of {count} worker processes", flush=True)
-        with Client(n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+        # With no address, the scheduler still takes port 8787, and warns if a user's own cluster has it.
+        quiet = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
+        with Client(
+            n_workers=count, threads_per_worker=1, host="127.0.0.1", silence_logs=logging.ERROR, **quiet
+        ):
             yield
     else:
         yield
@@ -109,6 +123,28 @@ def _followers(results: Results, study: xr.Dataset) -> pd.DataFrame:
     return rows[["planted to follow", "found", "mean_r"]].reset_index()
 
 
+def _network(study: xr.Dataset) -> Results:
+    starts = {"onset": [0, 0.16, 0.32], "articulation": [-0.48, -0.256, 0, 0.256]}
+    return {"network": study.prep.epoch(-0.6, 2.6).graph.netdi(starts=starts, shuffles=5, permutations=0)}
+
+
+def _core(results: Results, study: xr.Dataset) -> pd.DataFrame:
+    rows = results["network"]["coreness"].sel(window="articulation-0.256").to_dataframe()
+    innermost = rows["coreness"] == rows.groupby("subject")["coreness"].transform("max")
+    rows = rows.assign(planted=rows["planted_core"], found=innermost)
+    return rows.loc[rows["planted"] | rows["found"], ["planted", "found", "coreness"]].reset_index()
+
+
+def _decoding(study: xr.Dataset) -> Results:
+    trials = study.prep.notch(60).prep.epoch(-0.5, 1.3)
+    return {"decoding": trials.decode.words(group_size=5, lengths=0.1, swaps=0, permutations=99)}
+
+
+def _accuracies(results: Results, study: xr.Dataset) -> pd.DataFrame:
+    names = ["accuracy", "chance", "p"]
+    return results["decoding"][names].to_dataframe(["subject", "model"])[names].reset_index()
+
+
 PAPERS = (
     Paper(
         "Connections during noun and verb phrases (Cometa et al.)",
@@ -130,5 +166,19 @@ PAPERS = (
         {"subjects": 1, "trials": 20},
         _speech,
         _followers,
+    ),
+    Paper(
+        "The network's core before articulation (Yellapantula et al.)",
+        "naming",
+        {"subjects": 1, "trials": 200},
+        _network,
+        _core,
+    ),
+    Paper(
+        "Words decoded through their semantic groups (Na et al.)",
+        "words",
+        {"subjects": 1, "contacts": 2, "trials": 320},
+        _decoding,
+        _accuracies,
     ),
 )

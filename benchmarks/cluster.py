@@ -44,6 +44,9 @@ class Run:
     def note(self) -> str:
         return f"peak {self.peak:.2f} GB a worker; {self.in_kernels:.0%} of the time in kernels"
 
+    def growth(self, smaller: "Run") -> str:
+        return f"{self.seconds / smaller.seconds:.1f} times the time and {self.peak / smaller.peak:.2f} times the memory"
+
 
 def timed(count: int, analyse: Callable, kernels: Sequence[str], warm_up: Callable) -> Run:
     """Build and save `analyse()` on `count` fresh workers of 2 GB, by the clock.

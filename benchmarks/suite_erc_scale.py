@@ -5,7 +5,7 @@ from pathlib import Path
 
 import xneuro as xn
 from benchmarks.cluster import timed
-from benchmarks.timing import Row, seconds
+from benchmarks.timing import Row
 
 KERNELS = ("filter", "subtract", "screen", "without_confounds", "fit", "trial_changes", "tested")
 
@@ -32,9 +32,7 @@ def run():
         single, whole = on(2, 1), on(2, 10)
         case = "Store to connections: {} of 108 contacts and 60 trials of 6 s, six bands, two workers"
         yield Row(case.format("1 subject"), single.seconds, note=single.note)
-        growth = f"{whole.seconds / single.seconds:.1f} times the time and {whole.peak / single.peak:.2f} times the memory of one"
+        growth = f"{whole.growth(single)} of 1 subject"
         yield Row(case.format("10 subjects"), whole.seconds, note=f"{whole.note}; {growth}")
         one, two = on(1, 4), on(2, 4)
         yield Row(case.format("4 subjects"), two.seconds, "one worker", one.seconds, two.note)
-    cohort = xn.simulate.phrases(subjects=100, contacts=108)
-    yield Row("Building that graph for 100 subjects", seconds(lambda: connections(cohort), 1))

@@ -1,36 +1,39 @@
-"""Event-related maps of 64 channels × 50 frequencies from a store, on worker processes."""
+"""Event-related maps of 64 channels × 50 frequencies on worker processes, by the clock, from a store."""
 
 import tempfile
-import time
 from pathlib import Path
 
 import xneuro as xn
-from benchmarks.cluster import peak_memory, workers
+from benchmarks.cluster import timed
 from benchmarks.timing import Row
 
+KERNELS = ("section", "responses")
 # A sound every 1.84 s on average.
-TRIALS = {3: 95, 30: 980}
+TRIALS_A_MINUTE = 32.6
+CASE = "Event-related maps: 64 channels at 2003 Hz, 50 frequencies, {} minutes, two workers"
 
 
-def measure(store, count):
-    """Seconds on the clock, and the peak GB of a worker, without the workers' start and imports."""
-    study = xn.open_study(store)
-    with workers(count, memory="4GB") as client:
-        client.run(__import__, "xneuro.tfr")
-        start = time.perf_counter()
-        study.tfr.event_related(by="condition").compute()
-        return time.perf_counter() - start, peak_memory(client)
+def warm_up():
+    return xn.simulate.verbs(contacts=8, trials=10).tfr.event_related()
 
 
 def run():
     with tempfile.TemporaryDirectory() as folder:
-        stores = {minutes: Path(folder, f"{minutes}.zarr") for minutes in TRIALS}
-        for minutes, store in stores.items():
-            xn.save(xn.simulate.verbs(trials=TRIALS[minutes]), store, progress=False)
-        short, short_peak = measure(stores[3], 2)
-        long, long_peak = measure(stores[30], 2)
-        alone, alone_peak = measure(stores[30], 1)
-    case = "Event-related maps: 64 channels at 2003 Hz, 50 frequencies, {} minutes, two workers"
-    yield Row(case.format(3), short, note=f"Peak {short_peak:.2f} GB a worker")
-    note = f"Peak {long_peak:.2f} GB a worker: {long_peak / short_peak:.2f} times that of 3 minutes"
-    yield Row(case.format(30), long, f"one worker (peak {alone_peak:.2f} GB)", alone, note)
+        store = Path(folder, "study.zarr")
+        xn.save(xn.simulate.verbs(trials=round(60 * TRIALS_A_MINUTE)), store, progress=False)
+
+        def on(workers, minutes):
+            def maps():
+                study = xn.open_study(store).sel(time=slice(0, 60 * minutes))
+                return study.tfr.event_related(by="condition")
+
+            return timed(workers, maps, KERNELS, warm_up)
+
+        runs = {minutes: on(2, minutes) for minutes in (3, 6, 30, 60)}
+        alone = on(1, 30)
+    for minutes, own in runs.items():
+        note = own.note + (
+            f"; {own.growth(runs[minutes // 10])} of {minutes // 10} minutes" if minutes > 6 else ""
+        )
+        peer = ("one worker", alone.seconds) if minutes == 30 else ()
+        yield Row(CASE.format(minutes), own.seconds, *peer, note=note)

@@ -33,7 +33,7 @@ def draw(edges: xr.Dataset, pdc: xr.DataArray, path: Path) -> None:
     for ax, condition, words in zip(courses, ("NP", "VP"), ("noun", "verb"), strict=True):
         own = edges.sel(subject="01", condition=condition)
         strongest = own.isel(own.statistic.argmax(...))
-        pdc.sel(time=slice(-0.5, None)).viz.connection(edges=strongest, by="condition", marks=[], ax=ax)
+        pdc.sel(time=slice(-0.5, None)).viz.connection(connections=strongest, by="condition", marks=[], ax=ax)
         pair = f"{strongest.source.item()} → {strongest.target.item()}"
         ax.set_title(f"{pair} rises in {words} phrases ({condition})", fontsize=10)
         ax.set(ylabel="PDC ± SE")

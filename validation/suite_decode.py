@@ -149,7 +149,7 @@ def drift():
         real, sham = (
             arrays.study(arrays.pdc_noise, 2 * seed + i, 4, n=16, times=20, drift=3) for i in (0, 1)
         )
-        p.append(real.decode.phases(sham, windows=arrays.PHASES, length=3, steps=25)["fold_p"].values)
+        p.append(real.decode.phases(sham, windows=arrays.PHASES, memory=3, steps=25)["fold_p"].values)
     yield Row(
         "stimulus phase: a subject's p ≤ 0.05", "simulated drift, 30 studies of 4", "uniform p", uniformity(p)
     )

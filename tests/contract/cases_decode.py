@@ -40,7 +40,7 @@ def sites(data):
 def phases(data):
     windows = {"early": (0, 0.35), "late": (0.35, 1)}
     return data.decode.phases(
-        stack_subjects(unequal_pdc(5)), windows=windows, length=3, steps=25, permutations=9
+        stack_subjects(unequal_pdc(5)), windows=windows, memory=3, steps=25, permutations=9
     )
 
 

@@ -118,7 +118,7 @@ def test_the_lstm_finds_the_planted_phases_and_none_on_sham_events(phrases):
 
 def test_drift_without_events_stays_at_chance_where_the_papers_lstm_tells_the_time():
     real, sham = (study(pdc_noise, seed, n=40, times=20, drift=3) for seed in (0, 1))
-    options = {"windows": PHASES, "length": 3, "steps": 100}
+    options = {"windows": PHASES, "memory": 3, "steps": 100}
     honest = real.decode.phases(sham, **options).compute()
     with pytest.warns(UserWarning, match="leaky"):
         leaky = real.decode.phases(sham, leaky=True, **options).compute()
@@ -132,7 +132,7 @@ def test_the_lstm_remembers_what_the_last_step_does_not_show():
         pdc[..., 10] += 5
         return pdc
 
-    options = {"windows": {"before": (0.5, 1), "after": (1.1, 1.3)}, "length": 3, "steps": 100}
+    options = {"windows": {"before": (0.5, 1), "after": (1.1, 1.3)}, "memory": 3, "steps": 100}
     assert study(echo, 0, 2).decode.phases(study(pdc_noise, 1, 2, times=20), **options)["accuracy"] > 0.95
 
 
@@ -142,7 +142,7 @@ def test_the_lstm_remembers_what_the_last_step_does_not_show():
         ({"sham": None}, "sham_events"),
         ({"sham": study(pdc_noise, 1, 2, times=20)}, "lacks 03"),
         ({"sham": study(pdc_noise, 1, times=19)}, "differ in times"),
-        ({"length": 20}, "'early' holds no time with 20 steps"),
+        ({"memory": 20}, "'early' holds no time with 20 steps"),
         ({"windows": {"a": (0, 1), "b": (0.5, 2)}}, "'b' overlaps"),
         ({"windows": None}, "'baseline' holds no time"),
     ],
@@ -150,7 +150,7 @@ def test_the_lstm_remembers_what_the_last_step_does_not_show():
 def test_phases_refuses_what_cannot_work(options, message, no_compute):
     data = study(pdc_noise, 0, times=20)
     with pytest.raises(xn.InputError, match=message):
-        data.decode.phases(**{"sham": data + 1, "windows": PHASES, "length": 3} | options)
+        data.decode.phases(**{"sham": data + 1, "windows": PHASES, "memory": 3} | options)
 
 
 def test_a_missing_extra_names_the_install_command(monkeypatch):

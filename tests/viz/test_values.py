@@ -94,7 +94,7 @@ def test_each_subjects_significant_pairs_get_their_own_course():
         "subject", "source", "target", ...
     )
     found[0, 0, 2] = found[1, 3, 1] = True
-    figure = pdc.viz.connection(edges=found.to_dataset(name="significant"))
+    figure = pdc.viz.connection(connections=found.to_dataset(name="significant"))
     assert [ax.get_title() for ax in figure.axes] == [
         "subject 01, A1 → A3, high",
         "subject 02, C2 → A2, high",

@@ -31,7 +31,7 @@ def phases(
     sham: xr.DataArray | None = None,
     *,
     windows: Mapping[str, Window] | None = None,
-    length: int = 20,
+    memory: int = 20,
     hidden: int | Sequence[int] = 16,
     steps: int = 500,
     validation: int = 2,
@@ -58,8 +58,8 @@ def phases(
     windows
         Each phase's (start, stop), in seconds or as names of columns. By default "baseline" up to 0, "start"
         up to `phrase_onset`, "response" up to `phrase_offset`, and "ending" up to `duration`.
-    length
-        The steps that the network sees. It labels the last, so a trial's first `length` − 1 get no label.
+    memory
+        The steps that the network sees. It labels the last, so a trial's first `memory` − 1 get no label.
     hidden, steps, validation
         The network's size, or several; the most steps of training; and how many trials of each training
         subject are set aside to choose the size and when to stop.
@@ -69,7 +69,7 @@ def phases(
     for package in ("jax", "equinox", "optax"):
         import_extra(package, "lstm")
     sizes = as_list(hidden) or [0]
-    counts = {"length": length, "steps": steps, "validation": validation}
+    counts = {"memory": memory, "steps": steps, "validation": validation}
     for name, value in [*counts.items(), *(("hidden", size) for size in sizes)]:
         check_count(name, value)
     check_count("seed", seed, 0)
@@ -80,12 +80,12 @@ def phases(
             "study.decode.sham_events() through the same steps, and pass the result as sham=."
         )
     controls = {} if sham is None else each_subject(sham, _features)
-    training = {"sizes": sizes, "steps": steps, "length": length, "validation": validation}
+    training = {"sizes": sizes, "steps": steps, "memory": memory, "validation": validation}
 
     def decode(parts: list[xr.DataArray]) -> xr.Dataset:
         check_shared(parts)
         spans = _phases(parts[0], windows)
-        subjects = [_subject(part, controls, spans, length, validation, leaky, seed) for part in parts]
+        subjects = [_subject(part, controls, spans, memory, validation, leaky, seed) for part in parts]
         folds = [
             object_task(_fold, *subjects, held_out=i, classes=len(spans), seed=seed, **training)
             for i in range(len(parts))
@@ -121,18 +121,18 @@ def _phases(data: xr.DataArray, windows: Mapping[str, Window] | None) -> Mapping
     return windows
 
 
-def _labels(data: xr.DataArray, spans: Mapping[str, Window], length: int) -> np.ndarray:
+def _labels(data: xr.DataArray, spans: Mapping[str, Window], memory: int) -> np.ndarray:
     """(trial, time): the phase of each step; −1 outside all, and before a whole window has passed."""
     times = times_of(data) + 1e-9
     labels = np.full((data.sizes["trial"], len(times)), -1, np.int8)
     for number, (name, span) in enumerate(spans.items()):
         start, stop = (trial_times(data, end)[:, None] for end in check_pair(f"The phase {name!r}", span))
-        inside = (times >= start) & (times < stop) & (np.arange(len(times)) >= length - 1)
+        inside = (times >= start) & (times < stop) & (np.arange(len(times)) >= memory - 1)
         if not inside.any() or (labels[inside] >= 0).any():
-            fault = "overlaps another" if inside.any() else f"holds no time with {length} steps behind it"
+            fault = "overlaps another" if inside.any() else f"holds no time with {memory} steps behind it"
             raise InputError(
                 f"{subject_prefix(data)}The phase {name!r} {fault}; the trials span {times[0]:.3g} to "
-                f"{times[-1]:.3g} s. Change windows= or length=, or cut longer epochs."
+                f"{times[-1]:.3g} s. Change windows= or memory=, or cut longer epochs."
             )
         labels[inside] = number
     return labels
@@ -142,7 +142,7 @@ def _subject(
     real: xr.DataArray,
     controls: Mapping[str | None, xr.DataArray],
     spans: Mapping[str, Window],
-    length: int,
+    memory: int,
     validation: int,
     leaky: bool,
     seed: int,
@@ -164,8 +164,8 @@ def _subject(
     return object_task(
         _prepare,
         *(flattened([part], "time")[0] for part in parts),
-        labels=[_labels(part, spans, length) for part in parts],
-        length=length,
+        labels=[_labels(part, spans, memory) for part in parts],
+        memory=memory,
         validation=validation,
         leaky=leaky,
         seed=seed,
@@ -176,7 +176,7 @@ def _subject(
 def _prepare(
     *arrays: np.ndarray,
     labels: list[np.ndarray],
-    length: int,
+    memory: int,
     validation: int,
     leaky: bool,
     seed: int,
@@ -198,12 +198,12 @@ def _prepare(
     out: dict[str, Any] = {}
     for name, own, phase in zip(("real", "sham"), values, labels, strict=False):
         gaps = np.isnan(own).any(axis=2).cumsum(axis=1)
-        gaps[:, length:] -= gaps[:, :-length].copy()
+        gaps[:, memory:] -= gaps[:, :-memory].copy()
         phase = np.where(gaps == 0, phase, -1)
         kept = (phase >= 0).any(axis=1)
         if kept.sum() <= validation:
             raise InputError(
-                f"{prefix}{kept.sum()} {name} trials have {length} steps in a row without NaN, and "
+                f"{prefix}{kept.sum()} {name} trials have {memory} steps in a row without NaN, and "
                 f"{validation + 1} are needed. Select the times and features that the trials have."
             )
         out[name] = (own[kept], phase[kept])
@@ -217,7 +217,7 @@ def _fold(
     classes: int,
     sizes: list[int],
     steps: int,
-    length: int,
+    memory: int,
     validation: int,
     seed: int,
 ) -> dict[str, Any]:
@@ -234,7 +234,7 @@ def _fold(
     def sequences(values: np.ndarray, labels: np.ndarray) -> lstm.Sequences:
         scaled = ((values - mean) / np.where(sd > 0, sd, np.inf)).astype(np.float32)
         ends = np.flatnonzero(labels >= 0)
-        return lstm.Sequences(scaled.reshape(-1, len(mean)), ends, labels.flat[ends].astype(int), length)
+        return lstm.Sequences(scaled.reshape(-1, len(mean)), ends, labels.flat[ends].astype(int), memory)
 
     split = [sequences(values[part], labels[part]) for part in (~aside, aside)]
     tried = [lstm.train(split[0], split[1], classes, size, steps, rng) for size in sizes]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xneuro.kernels.ksg import information
+from xneuro.kernels.stretches import alike_rows
 from xneuro.model.errors import InputError, check_between, check_count
 from xneuro.stats.streams import stream
 
@@ -127,7 +128,4 @@ def is_flat(values: np.ndarray) -> bool:
 
 def _alike(present: np.ndarray, channels: np.ndarray) -> list[np.ndarray]:
     """`channels` in groups that have the same trials."""
-    groups: dict[bytes, list[int]] = {}
-    for channel in channels:
-        groups.setdefault(present[channel].tobytes(), []).append(channel)
-    return [np.array(group) for group in groups.values()]
+    return [channels[rows] for _, rows in alike_rows(present[channels])]

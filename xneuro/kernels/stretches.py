@@ -10,17 +10,22 @@ def runs(mask: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
+def alike_rows(finite: np.ndarray) -> Iterator[tuple[bytes, np.ndarray]]:
+    """The sets of rows of `finite` (row, time) that miss the same samples, each after its pattern."""
+    groups: dict[bytes, list[int]] = {}
+    for row, packed in enumerate(np.packbits(finite, axis=1)):
+        groups.setdefault(packed.tobytes(), []).append(row)
+    return ((key, np.array(rows)) for key, rows in groups.items())
+
+
 def stretches(x: np.ndarray, segments: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
     """(rows, start, stop) for each finite stretch of x (row, time) that lies within one of `segments`.
 
     Rows that miss the same samples come together. `segments` is (segment, 2) and may reach beyond x.
     """
     finite = np.isfinite(x)
-    whole = finite.all(axis=1)
-    groups = {b"": np.flatnonzero(whole).tolist()} if whole.any() else {}
-    for row in np.flatnonzero(~whole & finite.any(axis=1)):
-        groups.setdefault(np.packbits(finite[row]).tobytes(), []).append(int(row))
+    groups = [rows for _, rows in alike_rows(finite)]
     for first, last in np.clip(segments, 0, x.shape[1]):
-        for rows in groups.values():
+        for rows in groups:
             for start, stop in runs(finite[rows[0], first:last]) + first:
-                yield np.array(rows), int(start), int(stop)
+                yield rows, int(start), int(stop)

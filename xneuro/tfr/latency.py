@@ -119,7 +119,7 @@ def _crossing(share: np.ndarray, times: np.ndarray, fraction: float, at: int, st
 
 
 def compare_latencies(
-    data: xr.Dataset, by: str = "region", *, measure: Literal["onset", "peak", "offset"] = "onset"
+    data: xr.Dataset, *, by: str = "region", variable: Literal["onset", "peak", "offset"] = "onset"
 ) -> pd.DataFrame:
     """Compare a result of `latencies` between regions, over the channels of all subjects. This computes.
 
@@ -132,19 +132,19 @@ def compare_latencies(
     by
         The coordinate of the channels that groups them, such as "region" or "lobe".
     """
-    check_choice("measure", measure, ["onset", "peak", "offset"])
-    if not isinstance(data, xr.Dataset) or measure not in data.data_vars:
+    check_choice("variable", variable, ["onset", "peak", "offset"])
+    if not isinstance(data, xr.Dataset) or variable not in data.data_vars:
         raise InputError("This call needs a result of tfr.latencies. Call that first.")
 
     def rows_of(part: xr.DataArray) -> pd.DataFrame:
         labelled = part.isel(channel=~is_missing(column_of(part, by, "channel")))
-        return labelled.to_dataframe().reset_index()[[by, measure, *others]]
+        return labelled.to_dataframe().reset_index()[[by, variable, *others]]
 
-    others = [str(dim) for dim in data[measure].dims if dim not in ("subject", "channel")]
-    channels = pd.concat(each_subject(data[measure].compute(), rows_of).values()).dropna(subset=measure)
+    others = [str(dim) for dim in data[variable].dims if dim not in ("subject", "channel")]
+    channels = pd.concat(each_subject(data[variable].compute(), rows_of).values()).dropna(subset=variable)
     tables = []
     for key, rows in channels.groupby(others, sort=False) if others else [((), channels)]:
-        groups = rows.groupby(by)[measure]
+        groups = rows.groupby(by)[variable]
         table = mann_whitney({name: group.to_numpy() for name, group in groups})
         for side in "ab":
             table[f"mean_{side}"], table[f"se_{side}"] = (

@@ -13,13 +13,13 @@ from xneuro.kernels.threads import serial
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on, pair_coords
 from xneuro.model.errors import InputError, check_between, check_choice
-from xneuro.model.events import groups_of
+from xneuro.model.events import group_coord, groups_of
 from xneuro.model.recording import signal_of
 from xneuro.model.tasks import batch_size, meta
 from xneuro.tfr.bank import Freqs, Widths, filters_for
 from xneuro.tfr.gabor import Blocks, time_block, widened
 from xneuro.tfr.outcomes import fdr_corrected, verdict
-from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_coords, group_sums
+from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_sums
 
 _ONE = "Phase locking averaged over one {} is always 1. {}"
 
@@ -184,7 +184,7 @@ def itc(
         "phase": (dims, angle.astype(np.float32), {"units": "rad"}),
         **verdict(dims, fdr_corrected(p), p, "fdr", alpha),
     }
-    return xr.Dataset(variables, coords_on(data, "channel") | group_coords(by, groups) | coords | time)
+    return xr.Dataset(variables, coords_on(data, "channel") | group_coord(by, groups) | coords | time)
 
 
 def _coherence(trials: np.ndarray, bank: Bank, crop: Crop, groups: Sequence[np.ndarray]) -> np.ndarray:

@@ -12,11 +12,11 @@ from xneuro.kernels.gabor import Bank
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on
 from xneuro.model.errors import InputError, check_choice, check_count
-from xneuro.model.events import groups_of
+from xneuro.model.events import group_coord, groups_of
 from xneuro.model.recording import signal_of
 from xneuro.model.schema import is_reason
 from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
-from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_coords, group_sums, kept_samples
+from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_sums, kept_samples
 
 
 @analysis("tfr.ersp")
@@ -59,7 +59,7 @@ def ersp(
     levels = groups_of(data, by, "trial")
     groups, lead = list(levels.values()), by
     if group_size is None:
-        coords |= group_coords(by, levels)
+        coords |= group_coord(by, levels)
     else:
         check_count("group_size", group_size)
         parts = [part for own in groups for part in np.array_split(own, math.ceil(len(own) / group_size))]

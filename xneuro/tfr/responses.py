@@ -9,18 +9,19 @@ import numpy as np
 import xarray as xr
 from scipy import special
 
+from xneuro.kernels.stretches import alike_rows
 from xneuro.kernels.threads import serial
 from xneuro.model import drops
 from xneuro.model.errors import InputError, check_between, check_choice, check_count
-from xneuro.model.events import Where, column_of, groups_of, select
+from xneuro.model.events import Where, column_of, group_coord, groups_of, select
 from xneuro.model.tasks import meta
 from xneuro.model.timing import event_times, segments_of, sfreq_of, times_of
 from xneuro.prep.epochs import epoch_samples, locate
 from xneuro.stats.shifts import EventShifts
 from xneuro.stats.streams import stream
 from xneuro.tfr.outcomes import coords_beside_z, fdr_corrected, two_sided_p, verdict
-from xneuro.tfr.sections import ROWS, Section, alike_rows, sections_of, summed_over_sections
-from xneuro.tfr.trials import Span, ends_of, group_coords, samples_in
+from xneuro.tfr.sections import ROWS, Section, sections_of, summed_over_sections
+from xneuro.tfr.trials import Span, ends_of, samples_in
 
 # What a section adds up, for each time: trials, baseline means, changes, their squares, the null's variance.
 _SUMS = 5
@@ -95,7 +96,7 @@ def epochs_for(
         times,
         rest,
         by,
-        group_coords(by, groups) | {"time": ("time", times, {"units": "s"})},
+        group_coord(by, groups) | {"time": ("time", times, {"units": "s"})},
         drops.reason_entries("event", chosen["event"].values, reasons),
     )
 

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import dask.array as da
@@ -75,11 +75,3 @@ def summed_over_sections(
         # follow the first channels through the whole recording, and hold all the others meanwhile.
         parts.append(part.rechunk({0: -1}, method="tasks"))
     return parts[0] if len(parts) == 1 else da.stack(parts).sum(axis=0, split_every=2)
-
-
-def alike_rows(finite: np.ndarray) -> Iterator[tuple[bytes, np.ndarray]]:
-    """The sets of rows of `finite` (row, time) that miss the same samples, each after its pattern."""
-    groups: dict[bytes, list[int]] = {}
-    for row, packed in enumerate(np.packbits(finite, axis=1)):
-        groups.setdefault(packed.tobytes(), []).append(row)
-    return ((key, np.array(rows)) for key, rows in groups.items())

@@ -1,7 +1,7 @@
 """What the analyses of trials share: windows of time, and tasks that see every trial of a channel."""
 
 import functools
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import dask.array as da
@@ -11,7 +11,6 @@ import xarray as xr
 from xneuro.kernels.gabor import Bank, Transform
 from xneuro.kernels.threads import serial
 from xneuro.model.errors import InputError, check_between, check_pair
-from xneuro.model.schema import text_array
 from xneuro.model.tasks import batch_size, meta
 from xneuro.model.timing import check_inside, times_of
 
@@ -100,9 +99,3 @@ def group_sums(values: np.ndarray, groups: Sequence[np.ndarray]) -> Iterator[np.
     for summed in (np.where(present, values, 0), present):
         dtype = np.result_type(summed, float)
         yield np.stack([summed[group].sum(axis=0, dtype=dtype) for group in groups])
-
-
-def group_coords(by: str | None, groups: Mapping[Any, np.ndarray]) -> dict[Hashable, Any]:
-    """The coordinate of the dimension that `by` adds, if any."""
-    levels = list(groups)
-    return {} if by is None else {by: (by, text_array(levels) if isinstance(levels[0], str) else levels)}

@@ -60,7 +60,7 @@ def connection(
     source: str | None = None,
     target: str | None = None,
     *,
-    edges: xr.Dataset | None = None,
+    connections: xr.Dataset | None = None,
     variable: str | None = None,
     by: str | None = None,
     marks: Marks = None,
@@ -72,16 +72,20 @@ def connection(
     ----------
     source, target
         The two channels.
-    edges
+    connections
         In their place, a result of `erc.connections`: each of its significant pairs gets a panel, in which
         the window that was tested is shaded.
     by, marks
         As for `courses`.
     """
     name = variable_of(data, variable, (*PAIR_DIMS, "time"), "a result of erc.pdc or tfr.phase_locking")
-    if edges is not None and (source is not None or target is not None):
-        raise InputError("Give source and target, or edges, and not both.")
-    tested = {} if edges is None else split(require(edges, ["significant"], "a result of erc.connections"))
+    if connections is not None and (source is not None or target is not None):
+        raise InputError("Give source and target, or connections, and not both.")
+    tested = (
+        {}
+        if connections is None
+        else split(require(connections, ["significant"], "a result of erc.connections"))
+    )
     by = by or grouping_dim(data, name)
 
     def own_edges(part: xr.Dataset) -> xr.Dataset:
@@ -89,7 +93,9 @@ def connection(
         if subject is not None and None not in tested:
             check_choice("subject", subject, tested)
         elif len(tested) > 1:
-            raise InputError(f"edges has the subjects {listing(tested)}. Pick one with sel(subject=...).")
+            raise InputError(
+                f"connections has the subjects {listing(tested)}. Pick one with sel(subject=...)."
+            )
         return tested.get(subject, next(iter(tested.values())))
 
     def pick(part: xr.Dataset) -> xr.Dataset:
@@ -107,7 +113,7 @@ def connection(
 
     shown = show(data, name, ("curve", "time"), prepare=pick, marks=marks, most=36)
     if not shown.panels:
-        raise InputError("No connection in edges is significant. Name a source and a target instead.")
+        raise InputError("No connection in connections is significant. Name a source and a target instead.")
     colours = curve_colours(shown.panels)
     keys: dict[str, Any] = {label: line_key(colour) for label, colour in colours.items()}
     sheet = Sheet(shown.titles, (5.4, 3.0) if len(shown.panels) == 1 else (3.6, 2.5), ax)
@@ -149,7 +155,7 @@ def _named_pair(part: xr.Dataset, *given: str | None) -> tuple[str, str]:
     ]
     if ends[0] is None or ends[1] is None:
         raise InputError(
-            f"Name a source and a target among {listing(part['source'].values)}, or give edges=."
+            f"Name a source and a target among {listing(part['source'].values)}, or give connections=."
         )
     return ends[0], ends[1]
 

@@ -34,7 +34,7 @@ def quality_tables(data: Data) -> Iterator[Table]:
     if isinstance(data, xr.Dataset) and is_recording(data):
         note = (
             "Over all samples that are not missing. Mains is the power at that frequency over the mean of "
-            f"those {_FLANK} Hz to each side, in pieces of a second; near 0 dB there is none."
+            f"those {_FLANK} Hz to each side, in pieces of a second. Its harmonics show in the spectra."
         )
         yield Table("Channels", _channels(data), note)
         if len(events := _events(data)):

@@ -16,7 +16,11 @@ import xneuro as xn
 def workers(count: int = 2, memory: str = "2GB") -> Client:
     """A client of `count` single-threaded worker processes on loopback. Use it in a `with` block."""
     return Client(
-        n_workers=count, threads_per_worker=1, memory_limit=memory, host="127.0.0.1", dashboard_address=None
+        n_workers=count,
+        threads_per_worker=1,
+        memory_limit=memory,
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
     )
 
 
@@ -45,7 +49,8 @@ class Run:
         return f"peak {self.peak:.2f} GB a worker; {self.in_kernels:.0%} of the time in kernels"
 
     def growth(self, smaller: "Run") -> str:
-        return f"{self.seconds / smaller.seconds:.1f} times the time and {self.peak / smaller.peak:.2f} times the memory"
+        slower, larger = self.seconds / smaller.seconds, self.peak / smaller.peak
+        return f"{slower:.1f} times the time and {larger:.2f} times the memory"
 
 
 def timed(count: int, analyse: Callable, kernels: Sequence[str], warm_up: Callable) -> Run:

@@ -41,7 +41,7 @@ def run():
     case = (
         f"Filter and PDC of a trial: {CHANNELS} channels, order 4, {SAMPLES} samples, six bands, step 40 ms"
     )
-    note = f"its matrix products alone, at this machine's {peak / 1e9:.0f} GFLOP/s, are {needed / peak / cold:.0%} of that time"
+    note = f"{needed / peak / cold:.0%} of this core's limit for matrix products, {peak / 1e9:.0f} GFLOP/s"
     yield Row(f"{case}, cold start", cold, "plain NumPy", theirs, note)
     yield Row(
         "The same, warm start, with its least-squares fit",

@@ -22,7 +22,7 @@ def connections(study):
 
 
 def main(bids_root, folder):
-    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None):
+    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
         xn.ingest(bids_root, folder / "study.zarr", overwrite=True)
         xn.save(connections(xn.open_study(folder / "study.zarr")), folder / "edges.zarr", overwrite=True)
     pairs = xn.open_result(folder / "edges.zarr").erc.table(significant=False)

@@ -86,3 +86,23 @@ def test_exclusion_by_subject_and_by_label_refuses_a_name_that_nobody_has():
     for wrong in ("A9", {"a": ["B1"]}, {"c": ["A1"]}):
         with pytest.raises(xn.InputError, match="is called"):
             study.prep.exclude(wrong)
+
+
+@pytest.mark.parametrize("reference", ["laplacian", "white_matter"])
+def test_a_channel_that_is_found_bad_while_computing_is_no_reference_either(reference):
+    x = np.random.default_rng(0).normal(0, 5e-5, (6, 3000))
+    x[2] = 0
+    channels = {
+        "name": [f"A{n}" for n in range(1, 7)],
+        "x": range(6),
+        "y": 0,
+        "z": 0,
+        "tissue": ["gray", "gray", "white"] * 2,
+    }
+    data = xn.from_array(x, 500, channels=pd.DataFrame(channels))
+    found, expected = (
+        own.prep.rereference(reference) for own in (data.prep.find_bad_channels(), data.prep.exclude("A3"))
+    )
+    np.testing.assert_array_equal(found.signal, expected.signal)
+    assert found.signal.sel(channel=["A1", "A2", "A4"]).notnull().all()
+    assert xn.drop_log(found)["item"].tolist() == xn.drop_log(expected)["item"].tolist()

@@ -20,7 +20,7 @@ from xneuro.model.channels import coords_on, pair_coords
 from xneuro.model.errors import InputError, check_choice, check_count, check_level
 from xneuro.model.events import group_coord, groups_of
 from xneuro.model.recording import signal_of
-from xneuro.model.schema import coordinate
+from xneuro.model.schema import coordinate, label_text
 from xneuro.model.tasks import batched_tasks, object_task, one_task
 from xneuro.model.timing import Window, nearest_sample, sfreq_of, trial_window
 
@@ -124,7 +124,7 @@ def connections(
         grid=times[wanted],
         inside=inside[wanted],
         groups=list(groups.values()),
-        group_names=["" if by is None else f" with {by} = {level}" for level in groups],
+        group_names=["" if by is None else f" with {by} = {label_text(level)}" for level in groups],
         relative=null == "time",
         fewest=_FEWEST_TO_FLIP if null == "trials" else 2,
     )

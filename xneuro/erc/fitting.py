@@ -1,5 +1,6 @@
 """What the Kalman filter needs before it starts: scales, a check of rank, and the least-squares fit."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Literal
 
@@ -149,6 +150,12 @@ def fit(
     d, c = len(usable.channels), settings.adaptation
     n = settings.order * d
     series = standardised(values, usable)
+    if settings.start == "cold" and not settings.standardize and series.scale.max() < 0.01:
+        warnings.warn(
+            f"{usable.prefix}the cold start suits signals of about unit size, and these are {series.scale.max():.1g}, "
+            "so coefficients stay near zero for about a thousand samples. Divide the signal by one number first.",
+            stacklevel=1,
+        )
     mean, scale = (series.mean, series.scale) if settings.standardize else (np.zeros(d), np.ones(d))
     series = Series(usable, mean, scale, donors)
     state, covariance, r, noise = np.zeros((n, d)), 1e-4 * np.eye(n), 0.01 * d, np.ones(d)

@@ -49,7 +49,8 @@ def _table(edges: xr.Dataset, significant: bool) -> pd.DataFrame:
     if "band" not in edges.dims:
         edges = edges.expand_dims("band")
     dims = [*conditions_of(edges), *PAIR_DIMS, "band"]
-    edges = edges.transpose(*dims, ...)
+    # Masking with `where` leaves NaN, which would count as true.
+    edges = edges.assign(significant=edges["significant"] == 1).transpose(*dims, ...)
     index = dict(
         zip(
             dims,
@@ -67,7 +68,7 @@ def _table(edges: xr.Dataset, significant: bool) -> pd.DataFrame:
     for end in PAIR_DIMS:
         for label in _LABELS:
             rows[f"{end}_{label}"] = edges[f"{end}_{label}"].values[index[end]]
-    return rows.sort_values(["p", "statistic"], ascending=[True, False], kind="stable")
+    return rows.iloc[np.lexsort([-rows["statistic"].abs(), rows["p"]])]
 
 
 def distinct(rows: pd.DataFrame, conditions: list[str]) -> pd.DataFrame:

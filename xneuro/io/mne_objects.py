@@ -11,6 +11,7 @@ import xarray as xr
 from xneuro.model.errors import InputError
 from xneuro.model.history import record
 from xneuro.model.recording import mask_bad, recording
+from xneuro.model.schema import coordinate
 from xneuro.model.tasks import block_length, meta
 
 _NEURAL_TYPES = ("ecog", "seeg", "dbs", "eeg")
@@ -124,6 +125,11 @@ def _epochs_recording(epochs: Any) -> xr.Dataset:
     values = epochs.get_data(np.arange(len(epochs.ch_names)), copy=False).astype(np.float32)
     shift = events.pop("anchor_time") if "anchor_time" in events else None
     out = _divided(values, epochs.info["sfreq"], channel_table(epochs.info), events=events, tmin=epochs.tmin)
+    # MNE's times can lie between whole samples after resampling, and its epochs keep their numbers.
+    times = out["time"].values if np.allclose(out["time"], epochs.times, rtol=0, atol=1e-9) else epochs.times
+    out = out.assign_coords(
+        time=coordinate("time", "time", times), trial=np.asarray(epochs.selection, np.int64)
+    )
     return (
         out if shift is None else out.assign_coords(anchor_time=("trial", shift.to_numpy(), {"units": "s"}))
     )

@@ -116,5 +116,7 @@ def _joined(manifest: Manifest, parts: Mapping[Any, xr.Dataset]) -> xr.Dataset:
             if "subject" in dims:
                 data[name] = variable.set_dims({dim: data.sizes[dim] for dim in dims})
             elif name in data.data_vars:
-                data[name] = variable.isel(subject=0).transpose(*dims)
+                # Each group holds as much of a shared variable as its subject reaches.
+                sizes = [part[name].size if name in part else 0 for part in parts.values()]
+                data[name] = variable.isel(subject=sizes.index(max(sizes))).transpose(*dims)
     return data

@@ -31,7 +31,7 @@ def _on_cluster(client: Any, collections: Sequence[Any]) -> None:
     futures = client.compute(list(collections))
     try:
         with contextlib.redirect_stdout(sys.stderr):
-            TextProgressBar(futures, interval="500ms")
+            TextProgressBar(futures, scheduler=client.scheduler.address, interval="500ms")
             print()
         client.gather(futures)
     except BaseException:

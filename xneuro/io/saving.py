@@ -63,7 +63,14 @@ def save(
         form["array"] = {"variable": name, "name": None if data.name is None else str(data.name)}
         data = data.to_dataset(name=name).assign_attrs(data.attrs)
     form["dims"] = {str(name): [str(dim) for dim in v.dims] for name, v in data.variables.items()}
-    write_store(Location.of(path, storage_options), split(data), form, overwrite=overwrite, progress=progress)
+    parts = split(data, repeats=True)
+    for key, variable in data.data_vars.items():
+        shared = form["stacked"] and "subject" not in variable.dims
+        if shared and all(key not in part or part[key].shape != variable.shape for part in parts.values()):
+            raise InputError(
+                f"{key!r} has no subject, yet lies on dimensions that no one subject fills. Save it on its own."
+            )
+    write_store(Location.of(path, storage_options), parts, form, overwrite=overwrite, progress=progress)
 
 
 def write_store(

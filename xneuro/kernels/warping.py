@@ -23,8 +23,8 @@ def interpolate(x: np.ndarray, times: np.ndarray, wanted: np.ndarray) -> np.ndar
 
 
 def with_zero(own: np.ndarray, common: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Knots (trial, knot) and their targets, with time zero added unless an anchor is on it or crosses it."""
-    if (own * common <= 0).any():
+    """Knots (trial, knot) and their targets, with time zero added unless an anchor lands on it or crosses it."""
+    if (common == 0).any() or (own * common < 0).any():
         return own, common
     place = int(np.searchsorted(common, 0))
     return np.insert(own, place, 0, axis=1), np.insert(common, place, 0)

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xneuro.model.errors import InputError, listing
-from xneuro.model.schema import coordinate, is_reason, is_reserved, text_array
+from xneuro.model.schema import coordinate, is_reason, is_reserved, label_text, text_array
 
 Where = Mapping[str, Any]
 
@@ -22,7 +22,7 @@ def column_values(column: pd.Series) -> np.ndarray:
         return column.to_numpy(dtype=bool)
     if pd.api.types.is_integer_dtype(column) and not missing.any():
         return column.to_numpy(dtype=np.int64)
-    if pd.api.types.is_numeric_dtype(column):
+    if pd.api.types.is_numeric_dtype(column) or pd.api.types.infer_dtype(column) == "boolean":
         return column.to_numpy(dtype=float, na_value=np.nan)
     return text_array(np.where(missing, "", column.to_numpy(dtype=object)))
 
@@ -60,7 +60,7 @@ def column_of(data: xr.Dataset | xr.DataArray, name: str, dim: str) -> np.ndarra
         remedy = "Cut trials with prep.epoch." if dim == "trial" else "Give events= when you load the data."
         raise InputError(f"The data has no {dim} dimension to look up {name!r} in. {remedy}")
     columns = columns_of(data, dim)
-    if name not in columns and f"event_{name}" in columns:
+    if (name not in columns or name == dim) and f"event_{name}" in columns:
         raise InputError(f"The data model uses the name {name!r}. Your column is called 'event_{name}'.")
     if name not in columns:
         raise InputError(f"No {dim} column is called {name!r}. Choose from: {listing(columns, 30)}.")
@@ -84,8 +84,32 @@ def matching(data: xr.Dataset | xr.DataArray, where: Where | None, dim: str) -> 
         if callable(wanted):
             chosen &= np.asarray(wanted(values), dtype=bool)
         else:
-            chosen &= pd.Series(values).isin(as_list(wanted)).to_numpy()
+            chosen &= is_among(values, as_list(wanted))
     return chosen
+
+
+def is_among(values: np.ndarray, wanted: Collection[Any]) -> np.ndarray:
+    """Which of a column's values are wanted. A number matches its text, since stacking can turn it into that."""
+    words = {value for value in wanted if isinstance(value, str)}
+    numbers = {label_text(value) for value in wanted if not isinstance(value, str)}
+    found = [
+        (value if isinstance(value, str) else label_text(value)) in words or label_text(value) in numbers
+        for value in values.ravel().tolist()
+    ]
+    return np.array(found, dtype=bool)
+
+
+def warn_of_absent(data: xr.Dataset | xr.DataArray, where: Where | None, dim: str) -> None:
+    """Warn of each value in `where` that no item has, which is usually a typing error."""
+    for name, wanted in (where or {}).items():
+        if not callable(wanted) and name in data.coords and not is_reason(name):
+            held = pd.unique(data[name].values.ravel())
+            absent = [value for value in as_list(wanted) if not is_among(held, [value]).any()]
+            if absent:
+                found = listing(map(repr, held[~is_missing(held)].tolist()))
+                warnings.warn(
+                    f"No {dim} has {name} = {listing(map(repr, absent))}. It holds {found}.", stacklevel=2
+                )
 
 
 def select(data: xr.Dataset | xr.DataArray, where: Where | None, dim: str = "event") -> np.ndarray:
@@ -97,10 +121,7 @@ def select(data: xr.Dataset | xr.DataArray, where: Where | None, dim: str = "eve
     if not chosen.size:
         held = "; ".join(f"{name} holds {listing(map(repr, v.tolist()))}" for name, v in present.items())
         raise InputError(f"No {dim} matches where={where!r}: {held}. Choose among those values.")
-    for name, wanted in (where or {}).items():
-        absent = [] if callable(wanted) else [v for v in as_list(wanted) if v not in present[name].tolist()]
-        if absent:
-            warnings.warn(f"No {dim} has {name} = {listing(map(repr, absent))}.", stacklevel=2)
+    warn_of_absent(data, where, dim)
     return chosen
 
 
@@ -122,4 +143,6 @@ def group_coord(by: str | None, groups: Mapping[Any, np.ndarray]) -> dict[Any, A
 
 def as_list(wanted: Any) -> list[Any]:
     """One value, or several, as a list."""
+    if isinstance(wanted, xr.DataArray | np.ndarray):
+        return np.ravel(wanted).tolist()
     return list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]

@@ -54,6 +54,8 @@ def recording(
         return xr.Dataset(variables, coords)
     if segments is None:
         segments = pd.DataFrame({"start": [first / sfreq], "stop": [(first + n) / sfreq], "name": [""]})
+    if len(segments) > 1:
+        variables["signal"][2]["segmented"] = "yes"
     coords["segment"] = coordinate("segment", "segment", np.arange(len(segments)))
     for column in ("start", "stop", "name"):
         coords[f"segment_{column}"] = coordinate(f"segment_{column}", "segment", segments[column])

@@ -74,7 +74,8 @@ OTHER_COORDS = {
     "segment_start": Name("time of the segment's first sample", "s"),
     "segment_stop": Name("time just past the segment's last sample", "s"),
     "segment_name": Name("the run that the segment comes from", text=True),
-    "time_end": Name("a subject's last time, where subjects differ in length", "s"),
+    "time_part": Name("where subjects differ in length: how many of their lengths lie before this sample"),
+    "last_part": Name("the last time_part that a subject has; later samples are padding"),
     "window_anchor": Name("the column of times that a window is locked to", text=True),
     "window_start": Name("a window's start", "s"),
     "window_stop": Name("a window's end", "s"),
@@ -103,6 +104,7 @@ RESULT_NAMES = frozenset(
         "accuracy",
         "chance",
         "latency",
+        "delay",
     }
 )
 
@@ -129,6 +131,13 @@ def text_array(values: Any) -> np.ndarray:
     """Text of any length. Fixed-width strings would cut a longer label short when one is assigned."""
     array = np.asarray(values, dtype=object)
     return np.array([str(value) for value in array.flat], dtype=object).reshape(array.shape)
+
+
+def label_text(value: object) -> str:
+    """A label as text that stays the same when joining subjects turns a column's True or 1 into 1.0."""
+    if isinstance(value, bool | np.bool_) or (isinstance(value, float | np.floating) and value.is_integer()):
+        return str(int(value))
+    return {"True": "1", "False": "0"}.get(str(value), str(value))
 
 
 def missing_value(dtype: np.dtype) -> Any:

@@ -32,18 +32,19 @@ def subject_prefix(data: xr.Dataset | xr.DataArray) -> str:
     return "" if name is None else f"subject {name}: "
 
 
-def split(data: Labelled) -> dict[str | None, Labelled]:
+def split(data: Labelled, *, repeats: bool = False) -> dict[str | None, Labelled]:
     """Each subject's data without padding, with ordinary indexes and a scalar `subject`.
 
-    Data without a `subject` dimension is one subject, keyed by its name or None.
+    Data without a `subject` dimension is one subject, keyed by its name or None. A trial or channel that
+    stands twice is refused unless `repeats`, since random draws and drops go by label.
     """
     whole = _labels_in_memory(_as_dataset(data))
     if "subject" not in data.dims:
-        return {subject_of(data): _like(data, _one_subject(whole, None))}
+        return {subject_of(data): _like(data, _one_subject(whole, None, repeats))}
     if "subject" not in data.coords or not data.indexes["subject"].is_unique or not data.sizes["subject"]:
         raise InputError("The subject dimension needs a distinct name for each of one or more subjects.")
     return {
-        str(name): _like(data, _one_subject(whole, position))
+        str(name): _like(data, _one_subject(whole, position, repeats))
         for position, name in enumerate(data["subject"].values)
     }
 
@@ -102,7 +103,7 @@ def _like(original: Labelled, dataset: xr.Dataset) -> Labelled:
     return array
 
 
-def _one_subject(study: xr.Dataset, position: int | None) -> xr.Dataset:
+def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.Dataset:
     def own(name: Hashable) -> np.ndarray:
         variable = study.variables[name]
         return (variable.isel(subject=position) if "subject" in variable.dims else variable).values
@@ -110,17 +111,17 @@ def _one_subject(study: xr.Dataset, position: int | None) -> xr.Dataset:
     keep: dict[Hashable, Any] = {}
     for dim in PADDED_DIMS:
         if dim in study.dims and dim in study.coords:
-            real = np.flatnonzero(~is_padding(own(dim)))
-            if len(real) < study.sizes[dim]:
-                keep[dim] = slice(len(real)) if not real.size or real[-1] == len(real) - 1 else real
-    if "time_end" in study.coords and "time" in study.dims:
-        keep["time"] = slice(int(study.indexes["time"].searchsorted(own("time_end"), side="right")))
+            real = ~is_padding(own(dim))
+            if not real.all():
+                keep[dim] = _indexer(real)
+    if {"time_part", "last_part"} <= set(study.coords) and "time" in study.dims:
+        keep["time"] = _indexer(own("time_part") <= own("last_part"))
     # A subject without events or aux channels has no such dimension of its own.
     empty = {dim for dim in keep if dim in ("event", "aux_channel", "segment") and is_padding(own(dim)).all()}
     variables = {
         name: _cut(variable, position, keep)
         for name, variable in study.variables.items()
-        if name != "time_end" and not empty.intersection(variable.dims)
+        if name not in ("time_part", "last_part") and not empty.intersection(variable.dims)
     }
     attrs = dict(study.attrs)
     if "drop_log" in attrs and "subject" in variables:
@@ -129,7 +130,20 @@ def _one_subject(study: xr.Dataset, position: int | None) -> xr.Dataset:
         del attrs["drop_log"]
         attrs |= {"drop_log": json.dumps(mine)} if mine else {}
     coords = {name: variables.pop(name) for name in study.coords if name in variables}
-    return xr.Dataset(variables, coords, attrs)
+    part = xr.Dataset(variables, coords, attrs)
+    for dim in () if repeats else ("trial", "channel"):
+        if dim in part.indexes and not (index := part.indexes[dim]).is_unique:
+            remedy = "range(data.sizes['trial'])" if dim == "trial" else "names"
+            raise InputError(
+                f"{subject_prefix(part)}{dim} {listing(index[index.duplicated()].unique(), 4)} stands more than "
+                f"once, as after xr.concat. Give each its own label: data.assign_coords({dim}={remedy})."
+            )
+    return part
+
+
+def _indexer(mask: np.ndarray) -> slice | np.ndarray:
+    count = int(np.count_nonzero(mask))
+    return slice(count) if mask[:count].all() else np.flatnonzero(mask)
 
 
 def _cut(variable: xr.Variable, position: int | None, keep: Mapping[Hashable, Any]) -> xr.Variable:
@@ -197,8 +211,12 @@ def _share_time(names: Sequence[str], axes: Sequence[xr.Variable]) -> dict[Hasha
                 "open_study(..., sfreq=) or prep.resample on each, or take the subjects one at a time."
             )
     coords: dict[Hashable, Any] = {"time": longest}
-    if any(len(own) < len(longest) for own in times):
-        coords["time_end"] = coordinate("time_end", "subject", longest.values[[len(t) - 1 for t in times]])
+    lengths, last = np.unique([len(own) for own in times], return_inverse=True)
+    if len(lengths) > 1:
+        # Marked along time, not in seconds, so that it stays true when the axis is sliced or relabelled.
+        numbers = np.arange(len(lengths), dtype=np.min_scalar_type(len(lengths)))
+        coords["time_part"] = coordinate("time_part", "time", numbers.repeat(np.diff(lengths, prepend=0)))
+        coords["last_part"] = coordinate("last_part", "subject", numbers[last])
     return coords
 
 
@@ -237,7 +255,8 @@ def _stack_variable(name: Hashable, variables: Sequence[xr.Variable | None], siz
             dtype = np.dtype(float)
         arrays = [None if array is None else array.astype(dtype, copy=False) for array in arrays]
     shape = tuple(sizes[dim] for dim in dims)
-    return xr.Variable(("subject", *dims), stack_padded(arrays, shape), present[0].attrs)
+    attrs = {key: value for variable in reversed(present) for key, value in variable.attrs.items()}
+    return xr.Variable(("subject", *dims), stack_padded(arrays, shape), attrs)
 
 
 def _as_text(array: Any) -> Any:

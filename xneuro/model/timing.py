@@ -69,6 +69,16 @@ def segments_of(data: Labelled) -> np.ndarray:
     """(segment, 2): the first position along `time` of each segment, and the one past its last."""
     times = times_of(data)
     if "segment_start" not in data.coords:
+        if (
+            isinstance(data, xr.Dataset)
+            and "signal" in data
+            and "trial" not in data.dims
+            and data["signal"].attrs.get("segmented")
+        ):
+            raise InputError(
+                "This recording has several segments, and their edges were dropped, as by data[['signal']]. "
+                "Keep the whole Dataset; drop_vars leaves out a variable and keeps them."
+            )
         return np.array([[0, len(times)]])
     seconds = np.stack([np.atleast_1d(data[name].values) for name in ("segment_start", "segment_stop")], 1)
     bounds = np.clip(first_from((seconds - times[0]) * sfreq_of(data)), 0, len(times))
@@ -98,7 +108,12 @@ def trial_times(data: Labelled, when: float | str) -> np.ndarray:
             "Add it to the anchors of the warp."
         )
     zero = data["anchor_time"].values if "anchor_time" in data.coords else 0.0
-    return event_times(data, when, "trial") - zero
+    seconds = event_times(data, when, "trial") - zero
+    if "trial_drop" in data.coords and data["trial_drop"].chunks is None:
+        # A trial that was rejected for being too slow must not fail the check against the epoch.
+        times = times_of(data)
+        seconds[(data["trial_drop"].values != "") & ((seconds < times[0]) | (seconds > times[-1]))] = np.nan
+    return seconds
 
 
 def check_inside(data: Labelled, name: str, seconds: np.ndarray) -> None:

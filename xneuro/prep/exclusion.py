@@ -11,7 +11,7 @@ import xarray as xr
 from xneuro.model import drops
 from xneuro.model.analysis import per_subject, recorded
 from xneuro.model.errors import InputError, check_between, listing
-from xneuro.model.events import Where, as_list, matching
+from xneuro.model.events import Where, as_list, is_among, matching, warn_of_absent
 from xneuro.model.recording import signal_of, with_signal
 from xneuro.model.schema import text_array
 from xneuro.model.subjects import split, subject_of
@@ -43,6 +43,7 @@ def exclude(
     if channels is None and not where:
         raise InputError("Nothing to exclude was named. Give channels, or where=.")
     _check_labels(data, "channel", channels)
+    warn_of_absent(data, where, "channel")
     return _exclude(data, channels, where, reason or "excluded")
 
 
@@ -85,6 +86,7 @@ def reject(
             check_between(name, limit)
     if "trial" in data.dims:
         _check_labels(data, "trial", trials)
+        warn_of_absent(data, where, "trial")
     return _reject(data, trials, where, peak_to_peak, z, reason or "rejected")
 
 
@@ -132,7 +134,7 @@ def _too_large(
 def _chosen(data: xr.Dataset, dim: str, labels: Any, where: Where | None) -> np.ndarray:
     if isinstance(labels, Mapping):
         labels = labels.get(subject_of(data), [])
-    chosen = matching(data, {dim: [] if labels is None else labels}, dim)
+    chosen = is_among(data[dim].values, [] if labels is None else as_list(labels))
     return chosen | matching(data, where, dim) if where else chosen
 
 
@@ -147,6 +149,8 @@ def _check_labels(data: xr.Dataset, dim: str, labels: Any) -> None:
                 raise InputError(f"No subject is called {subject!r}. Choose from: {listing(parts)}.")
             _check_labels(parts[subject], dim, own)
         return
+    if any(isinstance(label, bool | np.bool_) for label in as_list(labels)):
+        raise InputError(f"True and False are no labels. For a mask, give data.{dim}[mask], or use where=.")
     present = dict.fromkeys(data[dim].values.ravel().tolist())
     unknown = [label for label in as_list(labels) if label not in present]
     if unknown:

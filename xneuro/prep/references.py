@@ -1,6 +1,7 @@
 """Average, bipolar, Laplacian, white-matter and named references."""
 
-from collections.abc import Sequence
+import functools
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import dask.array as da
@@ -11,16 +12,15 @@ from xneuro.model import drops
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import check_names, coords_on, distances
 from xneuro.model.errors import InputError, listing
+from xneuro.model.events import as_list
 from xneuro.model.labels import bare_label
 from xneuro.model.recording import signal_of, with_signal
 from xneuro.model.schema import CHANNEL_COORDS, coordinate, missing_value, text_array
-from xneuro.model.tasks import meta
+from xneuro.model.subjects import subject_prefix
+from xneuro.model.tasks import lazy, meta, one_task
 
 # Consecutive numbers further apart than this many usual spacings are the two ends of a grid's rows.
 _WIDEST_STEP = 2.2
-
-# For each output channel: the row to keep, and the rows whose mean is subtracted (none gives NaN).
-Recipe = Sequence[tuple[int, tuple[int, ...]]]
 
 
 @analysis("prep.rereference")
@@ -39,7 +39,7 @@ def rereference(data: xr.Dataset, reference: str | Sequence[str]) -> xr.Dataset:
     """
     signal = signal_of(data).rechunk({-2: -1})
     if not isinstance(reference, str):
-        return _named(data, signal, list(reference))
+        return _named(data, signal, as_list(reference))
     if reference == "average":
         return with_signal(data, signal.map_blocks(_subtract_average, meta=meta(signal.ndim, np.float32)))
     schemes = {"bipolar": _bipolar, "laplacian": _laplacian, "white_matter": _white_matter}
@@ -54,48 +54,75 @@ def _named(data: xr.Dataset, signal: da.Array, names: list[str]) -> xr.Dataset:
             f"The reference {listing(map(repr, unknown))} is no scheme and no channel. Choose 'average', "
             f"'bipolar', 'laplacian', 'white_matter', or from the channels: {listing(channels)}."
         )
-    rows = tuple(channels.index(name) for name in dict.fromkeys(names))
-    bad = [channels[row] for row in rows if not _good(data)[row]]
-    if bad:
-        raise InputError(f"The reference channel {listing(bad)} is marked bad. Choose another.")
-    recipe = [(row, () if rows == (row,) else rows) for row in range(len(channels))]
-    return _in_place(data, signal, recipe, "the reference")
+    choose = functools.partial(_choose_named, channels=channels, names=names, prefix=subject_prefix(data))
+    return _in_place(data, signal, choose, "the reference")
+
+
+def _choose_named(good: np.ndarray, channels: list[str], names: list[str], prefix: str) -> np.ndarray:
+    named = np.isin(channels, names)
+    if (named & ~good).any():
+        bad = listing(np.array(channels)[named & ~good])
+        raise InputError(f"{prefix}the reference channel {bad} is marked bad. Choose another.")
+    # A lone reference would be left with nothing but zeros.
+    return named & ~(named & (named.sum() == 1))[:, None]
 
 
 def _laplacian(data: xr.Dataset, signal: da.Array) -> xr.Dataset:
-    good = _good(data)
-    neighbours: list[list[int]] = [[] for _ in good]
-    for a, b in _neighbours(data):
-        if good[a] and good[b]:
-            neighbours[a].append(b)
-            neighbours[b].append(a)
-    recipe = [(row, tuple(rows)) for row, rows in enumerate(neighbours)]
-    return _in_place(data, signal, recipe, "no good neighbour on its shaft")
+    choose = functools.partial(_choose_neighbours, pairs=np.array(_neighbours(data)))
+    return _in_place(data, signal, choose, "no good neighbour on its shaft")
+
+
+def _choose_neighbours(good: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    chosen = np.zeros((len(good), len(good)), dtype=bool)
+    chosen[*pairs.T] = True
+    return (chosen | chosen.T) & good
 
 
 def _white_matter(data: xr.Dataset, signal: da.Array) -> xr.Dataset:
     white = data["tissue"].values == "white"
-    away = np.nan_to_num(np.where(white & _good(data), distances(data), np.nan), nan=np.inf)
-    if np.isinf(away).all():
-        raise InputError(
-            "No good contact has both a position and the tissue 'white'. Give the electrodes table the "
-            "columns x, y, z and tissue, or choose another reference."
-        )
-    recipe = [
-        (row, () if white[row] or np.isinf(away[row]).all() else (int(away[row].argmin()),))
-        for row in range(len(white))
-    ]
+    away = np.where(white & ~white[:, None], distances(data), np.nan)
+    choose = functools.partial(_choose_nearest, away=away, prefix=subject_prefix(data))
     reasons = np.where(
         white, "in white matter, which is the reference", "no position to find white matter by"
     )
-    return _in_place(data, signal, recipe, reasons)
+    return _in_place(data, signal, choose, reasons)
 
 
-def _in_place(data: xr.Dataset, signal: da.Array, recipe: Recipe, reason: Any) -> xr.Dataset:
-    """Apply a recipe that keeps the channels. Those left without a reference become bad, for `reason`."""
-    lost = np.array([not rows for _, rows in recipe])
-    data = with_signal(data, _applied(signal, recipe))
-    return drops.mark_bad(data, np.where(lost, reason, "")) if lost.any() else data
+def _choose_nearest(good: np.ndarray, away: np.ndarray, prefix: str) -> np.ndarray:
+    away = np.where(good & ~np.isnan(away), away, np.inf)
+    if np.isinf(away).all():
+        raise InputError(
+            f"{prefix}no good contact has both a position and the tissue 'white'. Give the electrodes table the "
+            "columns x, y, z and tissue, or choose another reference."
+        )
+    return np.eye(len(good), dtype=bool)[away.argmin(axis=1)] & np.isfinite(away)
+
+
+def _in_place(
+    data: xr.Dataset, signal: da.Array, choose: Callable[[np.ndarray], np.ndarray], reason: Any
+) -> xr.Dataset:
+    """Keep the channels, each less the mean of its references. One that has none is NaN, for `reason`.
+
+    `choose` gives the references, (channel, reference), from which channels are good.
+    """
+    n = data.sizes["channel"]
+    good = data["status"].values != "bad" if "status" in data.coords else np.ones(n, dtype=bool)
+    if "channel_drop" in data.coords:
+        good = good & (data["channel_drop"].data == "")
+    if isinstance(good, da.Array):
+        # Which channels are bad will only be known once their values are.
+        chosen = one_task(choose, good, shape=(n, n), dtype=bool)
+        data = drops.with_reasons(
+            data, "channel", one_task(_unreferenced, chosen, shape=(n,), dtype=object, reason=reason)
+        )
+    else:
+        chosen = choose(good)
+        data = drops.with_reasons(data, "channel", _unreferenced(chosen, reason))
+    return with_signal(data, _applied(signal, np.arange(n), chosen))
+
+
+def _unreferenced(chosen: np.ndarray, reason: Any) -> np.ndarray:
+    return text_array(np.where(chosen.any(axis=1), "", reason))
 
 
 def _bipolar(data: xr.Dataset, signal: da.Array) -> xr.Dataset:
@@ -110,7 +137,9 @@ def _bipolar(data: xr.Dataset, signal: da.Array) -> xr.Dataset:
         if coord.ndim and name != "channel"
     }
     paired = data.drop_dims("channel").assign_coords(channel=coordinate("channel", "channel", labels))
-    paired = with_signal(paired.assign_coords(coords), _applied(signal, [(a, (b,)) for a, b in pairs]))
+    paired = with_signal(
+        paired.assign_coords(coords), _applied(signal, first, np.eye(len(names), dtype=bool)[second])
+    )
     paired["signal"].attrs.update(data["signal"].attrs)
     alone = np.setdiff1d(np.arange(len(names)), pairs)
     return drops.log(paired, [drops.entry("channel", n, "no neighbour on its shaft") for n in names[alone]])
@@ -158,20 +187,26 @@ def _neighbours(data: xr.Dataset) -> list[tuple[int, int]]:
     return pairs
 
 
-def _good(data: xr.Dataset) -> np.ndarray:
-    return data["status"].values != "bad"
+def _applied(signal: da.Array, rows: np.ndarray, chosen: Any) -> da.Array:
+    """The channels `rows`, each less the mean of the channels that its row of `chosen` marks."""
+    axes = "ncs"[-signal.ndim :]
+    return da.blockwise(
+        functools.partial(_subtract, rows=rows),
+        axes,
+        *(signal, axes, lazy(chosen), "ab"),
+        adjust_chunks={"c": len(rows)},
+        concatenate=True,
+        align_arrays=False,
+        token="subtract",
+        meta=meta(signal.ndim, np.float32),
+    )
 
 
-def _applied(signal: da.Array, recipe: Recipe) -> da.Array:
-    chunks = (*signal.chunks[:-2], (len(recipe),), signal.chunks[-1])
-    return signal.map_blocks(_subtract, recipe=recipe, chunks=chunks, meta=meta(signal.ndim, np.float32))
-
-
-def _subtract(block: np.ndarray, recipe: Recipe) -> np.ndarray:
-    out = np.full((*block.shape[:-2], len(recipe), block.shape[-1]), np.nan, dtype=np.float32)
-    for position, (row, rows) in enumerate(recipe):
-        if rows:
-            out[..., position, :] = block[..., row, :] - block[..., rows, :].mean(axis=-2, dtype=np.float64)
+def _subtract(block: np.ndarray, chosen: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    out = np.full((*block.shape[:-2], len(rows), block.shape[-1]), np.nan, dtype=np.float32)
+    for position in np.flatnonzero(chosen.any(axis=1)):
+        reference = block[..., chosen[position], :].mean(axis=-2, dtype=np.float64)
+        out[..., position, :] = block[..., rows[position], :] - reference
     return out
 
 

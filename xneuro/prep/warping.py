@@ -21,8 +21,9 @@ from xneuro.model.timing import check_inside, times_of, trial_times
 def warp(data: Any, anchors: Sequence[str], *, to: Sequence[float] | None = None) -> Any:
     """Stretch each trial linearly between anchors, so that they fall on the same times in every trial.
 
-    Works on trials and on any result with `trial` and `time`. Time zero stays where it is. Warping changes
-    frequencies, so warp envelopes or results rather than a signal whose spectrum you will analyse.
+    Works on trials and on any result with `trial` and `time`. Time zero stays where it is, unless an anchor
+    must cross it. Warping changes frequencies, so warp envelopes or results rather than a signal
+    whose spectrum you will analyse.
 
     Parameters
     ----------

@@ -6,6 +6,7 @@ import json
 import numpy as np
 
 from xneuro.model.errors import check_count
+from xneuro.model.schema import label_text
 
 
 def stream(seed: int, *identity: object) -> np.random.Generator:
@@ -14,5 +15,5 @@ def stream(seed: int, *identity: object) -> np.random.Generator:
     Analyses of one subject leave its name out, so that data gives one result whatever it is called.
     """
     check_count("seed", seed, 0)
-    digest = hashlib.sha256(json.dumps([str(part) for part in identity]).encode()).digest()
+    digest = hashlib.sha256(json.dumps([label_text(part) for part in identity]).encode()).digest()
     return np.random.default_rng([int(seed), int.from_bytes(digest[:16])])

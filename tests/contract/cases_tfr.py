@@ -27,7 +27,7 @@ CASES = [
         lambda d: d.tfr.event_related(-0.3, 0.6, freqs=FREQS, by="condition", section=30),
         130,
     ),
-    Case("tfr.ersp", unequal_trials, lambda d: d.tfr.ersp(bands=BANDS, by="condition", group_size=5), 40),
+    Case("tfr.ersp", unequal_trials, lambda d: d.tfr.ersp(bands=BANDS, average=False), 40),
     Case(
         "tfr.contrast",
         unequal_trials,

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import ndimage
 
 import xneuro as xn
@@ -98,17 +99,72 @@ def test_doubling_a_sine_is_six_decibels():
     np.testing.assert_allclose(found, 20 * np.log10(2), atol=1e-3)
 
 
-def test_groups_are_disjoint_keep_shared_columns_and_equal_their_own_trials_alone():
+def test_single_trials_keep_their_columns_and_are_in_decibels_over_their_own_baseline():
     data = trials(gain=2)
-    groups = data.tfr.ersp(freqs=[50], by="condition", group_size=8, measure="z")
-    assert groups["trial"].values.tolist() == [0, 1, 14, 15, 28, 29]
-    assert groups["condition"].values.tolist() == ["a", "b"] * 3 and "rank" not in groups.coords
-    logs = 2 * np.log(data.isel(trial=slice(14, 28, 2)).tfr.amplitude([50], decim=2))
+    single = data.tfr.ersp(freqs=[50], average=False)
+    power = data.tfr.amplitude([50], decim=2) ** 2
+    expected = 10 * np.log10(power / power.sel(time=slice(-0.2, 0)).mean("time"))
+    np.testing.assert_allclose(single, expected, atol=1e-3)
+    assert single["rank"].values.tolist() == list(range(40))
+    with pytest.raises(InputError, match="equal groups"):
+        data.tfr.ersp(freqs=[50], average=False, measure="z")
+
+
+def test_z_is_the_summed_change_over_the_root_of_its_squares():
+    data = trials(gain=2)
+    logs = 2 * np.log(data.isel(trial=slice(0, None, 2)).tfr.amplitude([50], decim=2))
     change = logs - logs.sel(time=slice(-0.2, 0)).mean("time")
     expected = change.sum("trial") / np.sqrt((change**2).sum("trial"))
-    np.testing.assert_allclose(groups.sel(trial=14), expected, atol=1e-4)
+    found = data.tfr.ersp(freqs=[50], by="condition", measure="z")
+    np.testing.assert_allclose(found.sel(condition="a"), expected, atol=1e-4)
 
 
 def test_the_z_of_a_perturbation_has_unit_variance_in_noise():
     z = trials(channels=60).tfr.ersp(freqs=[30, 60], window=(0.2, 0.8), measure="z").values
     assert abs(z.mean()) < 0.15 and 0.93 < z.std() < 1.07
+
+
+@pytest.mark.parametrize(("method", "name"), [("contrast", "percent"), ("itc", "itc"), ("ersp", None)])
+def test_flat_and_missing_channels_and_trials_are_left_out_and_logged(method, name):
+    def spoil(x):
+        x[:, 2], x[:, 3], x[5], x[8, 1] = 3.0, np.nan, np.nan, 1.0
+        return x
+
+    def values(data):
+        result = getattr(data.tfr, method)(freqs=[30]).compute()
+        return result, result[name] if name else result
+
+    data = trials(channels=4, change=spoil)
+    (result, found), names = values(data), data["channel"].values
+    assert found[2:].isnull().all()
+    np.testing.assert_allclose(found[1], values(data.drop_isel(trial=[5, 8]))[1][1], atol=1e-4)
+    log = xn.drop_log(result).set_index(["kind", "item"])["reason"]
+    assert sorted(log.index) == [("channel", names[2]), ("channel", names[3]), ("trial", "5"), ("trial", "8")]
+    assert log["trial", "5"].endswith("every channel") and log["trial", "8"].endswith(names[1])
+
+
+def test_event_related_logs_flat_and_missing_channels():
+    x = np.random.default_rng(0).normal(size=(4, 6000))
+    x[1], x[2], x[3] = 0, np.nan, 3.0
+    data = xn.from_array(x, 200, events=pd.DataFrame({"onset": np.arange(2, 27, 2.3)}))
+    log = xn.drop_log(data.tfr.event_related(freqs=[30]))
+    assert log["item"].tolist() == data["channel"].values[1:].tolist()
+
+
+def test_subjects_must_share_the_default_levels():
+    other = trials(1).assign_coords(condition=("trial", np.resize(["b", "c"], 40).astype(object)))
+    with pytest.raises(InputError, match="01 has 'a' and 'b', 02 has 'b' and 'c'"):
+        xn.stack_subjects({"01": trials(), "02": other}).tfr.contrast(freqs=[30])
+    same = xn.stack_subjects({"01": trials(), "02": trials(1, n=30)})
+    assert same.tfr.contrast(freqs=[30]).attrs["contrast"] == "a minus b"
+
+
+def test_a_contrast_refuses_repeated_trial_labels():
+    with pytest.raises(InputError, match="more than once"):
+        xr.concat([trials(0), trials(1)], "trial").tfr.contrast(freqs=[30])
+
+
+def test_coupling_refuses_too_few_shifts():
+    data = xn.from_array(np.random.default_rng(0).normal(size=(1, 5000)), 250)
+    with pytest.raises(InputError, match="Draw 19 or more"):
+        data.tfr.pac(bands={"fast": (70, 80)}, permutations=9)

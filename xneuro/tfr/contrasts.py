@@ -2,15 +2,23 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 import numpy as np
 import xarray as xr
 from scipy import special
 
 from xneuro.kernels.gabor import Bank
-from xneuro.model.analysis import analysis
-from xneuro.model.errors import InputError, check_between, check_choice, check_count, check_pair, listing
+from xneuro.model.analysis import Function, each_subject, per_subject, recorded
+from xneuro.model.errors import (
+    InputError,
+    check_between,
+    check_choice,
+    check_count,
+    check_level,
+    check_pair,
+    listing,
+)
 from xneuro.model.events import groups_of
 from xneuro.model.history import plain
 from xneuro.model.recording import signal_of
@@ -20,6 +28,7 @@ from xneuro.stats.labels import gaussian_fit, largest_clusters, mean_differences
 from xneuro.stats.permutation import max_statistic_p
 from xneuro.stats.streams import stream
 from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
+from xneuro.tfr.losses import with_losses
 from xneuro.tfr.outcomes import coords_beside_z, fdr_corrected, two_sided_p, verdict
 from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_sums
 
@@ -27,7 +36,32 @@ from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_sums
 _MAPS = 3
 
 
-@analysis("tfr.contrast")
+def _with_shared_levels(function: Function) -> Function:
+    """Settle the default `levels` once for a study, whose subjects all get one label of the direction."""
+
+    def own_levels(part: xr.Dataset, by: str) -> tuple[Any, ...]:
+        signal_of(part, "trials")
+        return tuple(_two_groups(part, by, None))
+
+    @functools.wraps(function)
+    def settled(data: xr.Dataset, by: str = "condition", levels: Any = None, **options: Any) -> xr.Dataset:
+        if levels is None and "subject" in data.dims:
+            found = each_subject(data, lambda part: own_levels(part, by))
+            levels, *others = set(found.values())
+            if others:
+                each = listing(f"{name} has {a!r} and {b!r}" for name, (a, b) in found.items())
+                raise InputError(
+                    f"Subjects differ in their values of {by!r}: {each}. "
+                    "Give the conditions the same names in all, or take the subjects one at a time."
+                )
+        return function(data, by, levels, **options)
+
+    return cast(Function, settled)
+
+
+@recorded("tfr.contrast")
+@_with_shared_levels
+@per_subject
 def contrast(
     data: xr.Dataset,
     by: str = "condition",
@@ -53,7 +87,7 @@ def contrast(
     ----------
     by, levels
         A column of the trials, and its two values to compare. `levels` may be left out if the column has
-        only two: they are then taken in sorted order.
+        only two, the same in every subject: they are then taken in sorted order.
     freqs, bands, fbw, decim, window
         As for `ersp`.
     correction, alpha
@@ -73,8 +107,8 @@ def contrast(
     groups = _two_groups(data, by, levels)
     first, second = groups.values()
     clusters = correction == "cluster"
-    if clusters and alpha * (permutations + 1) < 1:
-        raise InputError(f"With permutations={permutations}, no p can reach alpha={alpha:g}. Draw more.")
+    if clusters:
+        check_level(permutations, alpha)
     cells = bank.size * crop.length
     values = each_channel(
         _contrast,
@@ -102,7 +136,8 @@ def contrast(
         "percent": (dims, percent.astype(np.float32), {"units": "%"}),
     }
     described = " minus ".join(str(plain(level)) for level in groups)
-    return xr.Dataset(variables, coords_beside_z(data) | coords | time, {"contrast": described})
+    result = xr.Dataset(variables, coords_beside_z(data) | coords | time, {"contrast": described})
+    return with_losses(result, data, signal, groups.values())
 
 
 def _two_groups(data: xr.Dataset, by: str, levels: Any) -> dict[Any, np.ndarray]:

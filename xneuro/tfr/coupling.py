@@ -10,7 +10,7 @@ from scipy import special
 from xneuro.kernels.gabor import Bank, Transform
 from xneuro.kernels.threads import serial
 from xneuro.model.analysis import analysis
-from xneuro.model.errors import InputError, check_between, check_choice, check_count
+from xneuro.model.errors import InputError, check_choice, check_count, check_level
 from xneuro.model.recording import signal_of
 from xneuro.model.tasks import meta, one_task
 from xneuro.model.timing import segments_of, sfreq_of
@@ -63,7 +63,7 @@ def pac(
     check_choice("method", method, ["mean_vector", "tort"])
     check_count("permutations", permutations, 2)
     check_count("seed", seed, 0)
-    check_between("alpha", alpha, 0, 1)
+    check_level(permutations, alpha)
     signal = signal_of(data, "continuous")
     slow = filters_for(data, freqs, None, phase_fbw, decim)
     fast = filters_for(data, None, {"high gamma": (80, 200)} if bands is None else bands, fbw, decim)

@@ -18,6 +18,7 @@ from xneuro.model.recording import signal_of
 from xneuro.model.tasks import batch_size, meta
 from xneuro.tfr.bank import Freqs, Widths, filters_for
 from xneuro.tfr.gabor import Blocks, time_block, widened
+from xneuro.tfr.losses import with_losses
 from xneuro.tfr.outcomes import fdr_corrected, verdict
 from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_sums
 
@@ -184,7 +185,8 @@ def itc(
         "phase": (dims, angle.astype(np.float32), {"units": "rad"}),
         **verdict(dims, fdr_corrected(p), p, "fdr", alpha),
     }
-    return xr.Dataset(variables, coords_on(data, "channel") | group_coord(by, groups) | coords | time)
+    result = xr.Dataset(variables, coords_on(data, "channel") | group_coord(by, groups) | coords | time)
+    return with_losses(result, data, signal, groups.values())
 
 
 def _coherence(trials: np.ndarray, bank: Bank, crop: Crop, groups: Sequence[np.ndarray]) -> np.ndarray:

@@ -1,21 +1,20 @@
 """Event-related spectral perturbation: the trials' power against their baseline."""
 
 import math
-from collections.abc import Hashable, Sequence
-from typing import Any, Literal
+from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xneuro.kernels.gabor import Bank
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on
-from xneuro.model.errors import InputError, check_choice, check_count
+from xneuro.model.errors import InputError, check_choice
 from xneuro.model.events import group_coord, groups_of
 from xneuro.model.recording import signal_of
-from xneuro.model.schema import is_reason
 from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
+from xneuro.tfr.losses import with_losses
 from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_sums, kept_samples
 
 
@@ -30,7 +29,7 @@ def ersp(
     decim: int | None = None,
     window: Span | None = None,
     by: str | None = None,
-    group_size: int | None = None,
+    average: bool = True,
     measure: Literal["db", "z"] = "db",
 ) -> xr.DataArray:
     """Event-related spectral perturbation of trials, on ([by,] channel, freq, time).
@@ -45,26 +44,28 @@ def ersp(
         The times to keep. Cut longer trials than that, since the filters mirror a trial at its ends.
     by
         A column of the trials. Each of its values gets its own map.
-    group_size
-        Make a map of each disjoint group of at most this many consecutive trials with one value of `by`.
-        The groups lie on `trial`, for `.decode`: each has its first trial's label, and the columns that are
-        constant within groups.
+    average
+        False keeps each trial, in dB over its own baseline, on (trial, channel, freq, time).
     measure
         "db" is the mean power over the mean baseline power. "z" is Σd / √Σd², where d is a trial's log power
-        minus its mean in the baseline: the sum, in SDs of all its sign flips.
+        minus its mean in the baseline: the sum, in SDs of all its sign flips. It grows with the root of
+        the number of trials, so compare conditions by dB or by `contrast`.
     """
     check_choice("measure", measure, ["db", "z"])
     signal = signal_of(data, "trials")
     bank, dim, coords = filters_for(data, freqs, bands, fbw, decim)
     levels = groups_of(data, by, "trial")
-    groups, lead = list(levels.values()), by
-    if group_size is None:
+    if average:
+        groups, lead = list(levels.values()), by
         coords |= group_coord(by, levels)
+    elif by is None and measure == "db":
+        groups, lead = list(levels[None][:, None]), "trial"
+        coords |= coords_on(data, "trial")
     else:
-        check_count("group_size", group_size)
-        parts = [part for own in groups for part in np.array_split(own, math.ceil(len(own) / group_size))]
-        groups, lead = sorted(parts, key=lambda part: part[0]), "trial"
-        coords |= _shared_columns(data, groups)
+        raise InputError(
+            "average=False gives single trials in dB, with all their columns. Leave by and measure out, or "
+            "use decode.perturbation for the z of equal groups of trials."
+        )
     if measure == "z" and max(map(len, groups)) < 2:
         raise InputError('measure="z" needs groups of two trials or more. Use measure="db".')
     crop, time = cropped(data, bank.decim, window)
@@ -78,25 +79,14 @@ def ersp(
         groups=groups,
         measure=measure,
     ).astype(np.float32)
-    return xr.DataArray(
+    result = xr.DataArray(
         values[:, 0] if lead is None else values.swapaxes(0, 1),
         dims=("channel", dim, "time") if lead is None else (lead, "channel", dim, "time"),
         coords=coords_on(data, "channel") | coords | time,
         name="ersp",
         attrs={"units": "dB" if measure == "db" else "1"},
     )
-
-
-def _shared_columns(data: xr.Dataset, groups: Sequence[np.ndarray]) -> dict[Hashable, Any]:
-    def constant(name: Hashable, column: xr.Variable) -> bool:
-        return not is_reason(str(name)) and all(len(pd.unique(column.values[own])) == 1 for own in groups)
-
-    firsts = [group[0] for group in groups]
-    return {
-        name: column[firsts]
-        for name, column in coords_on(data, "trial").items()
-        if column.ndim and (name == "trial" or constant(name, column))
-    }
+    return with_losses(result, data, signal, groups)
 
 
 def _perturbation(

@@ -14,7 +14,8 @@ from xneuro.kernels.threads import serial
 from xneuro.model import drops
 from xneuro.model.errors import InputError, check_between, check_choice, check_count
 from xneuro.model.events import Where, column_of, group_coord, groups_of, select
-from xneuro.model.tasks import meta
+from xneuro.model.schema import text_array
+from xneuro.model.tasks import meta, one_task
 from xneuro.model.timing import event_times, segments_of, sfreq_of, times_of
 from xneuro.prep.epochs import epoch_samples, locate
 from xneuro.stats.shifts import EventShifts
@@ -126,7 +127,14 @@ def tested_responses(
         "percent_se": (dims, error, {"units": "%"}),
         "n_trials": (dims[:-1], trials[..., 0], {"units": "1"}),
     }
-    return drops.log(xr.Dataset(variables, coords_beside_z(data) | epochs.coords), epochs.dropped)
+    result = drops.log(xr.Dataset(variables, coords_beside_z(data) | epochs.coords), epochs.dropped)
+    return drops.with_reasons(result, "channel", one_task(_untested, z, shape=signal.shape[:1], dtype=object))
+
+
+def _untested(z: np.ndarray) -> np.ndarray:
+    """The reason of each channel that has no value in z ([by,] channel, freq, time)."""
+    lost = np.isnan(z).all(axis=(-2, -1)).reshape(-1, z.shape[-3]).all(axis=0)
+    return text_array(np.where(lost, "flat, or missing samples in every epoch", ""))
 
 
 def _sums(data: xr.Dataset, signal: da.Array, source: Source, epochs: Epochs, test: Test) -> da.Array:

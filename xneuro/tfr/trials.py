@@ -13,6 +13,7 @@ from xneuro.kernels.threads import serial
 from xneuro.model.errors import InputError, check_between, check_pair
 from xneuro.model.tasks import batch_size, meta
 from xneuro.model.timing import check_inside, times_of
+from xneuro.tfr.losses import has_signal
 
 Span = tuple[float | None, float | None]
 
@@ -72,7 +73,10 @@ def cropped(data: xr.Dataset, decim: int, window: Span | None) -> tuple[Crop, di
 def each_channel(
     function: Callable[..., np.ndarray], signal: da.Array, shape: Sequence[int], **options: Any
 ) -> da.Array:
-    """(channel, *shape), float64: `function(trials, **options)` of each channel's (trial, time)."""
+    """(channel, *shape), float64: `function(trials, **options)` of each channel's (trial, time).
+
+    A flat trial is passed as NaN, since its transform holds only rounding.
+    """
     batch = min(batch_size(4 * signal.shape[0] * signal.shape[2]), 8)
     axes = tuple(f"new{axis}" for axis in range(len(shape)))
     return da.blockwise(
@@ -89,8 +93,9 @@ def each_channel(
 
 @serial
 def _channel_block(block: np.ndarray, function: Callable[..., np.ndarray], **options: Any) -> np.ndarray:
+    channels = (np.where(has_signal(own)[:, None], own, np.nan) for own in block.swapaxes(0, 1))
     with np.errstate(invalid="ignore", divide="ignore"):
-        return np.stack([function(block[:, row], **options) for row in range(block.shape[1])], dtype=float)
+        return np.stack([function(trials, **options) for trials in channels], dtype=float)
 
 
 def group_sums(values: np.ndarray, groups: Sequence[np.ndarray]) -> Iterator[np.ndarray]:

@@ -86,3 +86,12 @@ def test_the_planted_coupling_and_shared_theta_of_verbs_are_found(verbs):
 def test_verbs_is_lazy_and_has_the_papers_grid_and_rate(no_compute):
     study = xn.simulate.verbs()
     assert study.sizes["channel"] == 64 and study["time"].values[2003] == 1
+
+
+def test_masked_samples_are_not_significant_and_a_mean_of_verdicts_is_refused():
+    data = response(triangle(0.1, 0.3, 0.8, 105), triangle(0.3, 0.5, 0.9, 105))
+    masked = data.assign(significant=data["significant"].where(data["time"] > 0.195))
+    np.testing.assert_allclose(masked.tfr.latencies()["onset"], [0.2, 0.32])
+    np.testing.assert_allclose(data.where(data["channel"] == "A1").tfr.latencies()["onset"], [np.nan, 0.32])
+    with pytest.raises(InputError, match="holds fractions"):
+        data.mean("channel").tfr.latencies().compute()

@@ -11,6 +11,7 @@ from xneuro.kernels.stretches import runs
 from xneuro.model.analysis import analysis, each_subject
 from xneuro.model.errors import InputError, check_between, check_choice, listing
 from xneuro.model.events import column_of, is_missing
+from xneuro.model.subjects import subject_prefix
 from xneuro.model.tasks import lazy, meta
 from xneuro.model.timing import sfreq_of, times_of
 from xneuro.stats.corrections import fdr
@@ -69,6 +70,7 @@ def latencies(
         signs=_SIGNS[direction],
         least=min_duration * sfreq_of(data) - 1e-6,
         fraction=fraction,
+        prefix=subject_prefix(data),
     )
     chunks = (*percent.chunks[:-1], (len(_UNITS),))
     significant = significant.rechunk(percent.chunks)
@@ -81,7 +83,14 @@ def latencies(
     return xr.Dataset(variables, coords_with_position(data, *dims))
 
 
-def _latency_block(percent: np.ndarray, significant: np.ndarray, **options: Any) -> np.ndarray:
+def _latency_block(percent: np.ndarray, significant: np.ndarray, prefix: str, **options: Any) -> np.ndarray:
+    if ((significant > 0) & (significant != 1)).any():
+        raise InputError(
+            f"{prefix}significant holds fractions, as after a mean over channels, and a mean of tests is no "
+            "test. Take each channel's latencies first, and average those."
+        )
+    # Masking with `where` leaves 1, 0 and NaN.
+    significant = significant == 1
     out = np.full((*percent.shape[:-1], len(_UNITS)), np.nan)
     for index in np.ndindex(percent.shape[:-1]):
         out[index] = _latency(percent[index].astype(float), significant[index], **options)

@@ -53,7 +53,7 @@ class Panel(NamedTuple):
     @property
     def significant(self) -> np.ndarray | None:
         """Which values are significant, if they were tested."""
-        return self.data["significant"].values.astype(bool) if "significant" in self.data.data_vars else None
+        return self.data["significant"].values == 1 if "significant" in self.data.data_vars else None
 
 
 @dataclass(frozen=True)
@@ -217,6 +217,10 @@ def _chosen(whole: xr.Dataset, name: str, also: Sequence[str]) -> xr.Dataset:
     ):
         if other in whole.data_vars and set(whole[other].dims) == set(value.dims) and name not in _UNTESTED:
             variables[own] = whole.variables[other]
+    # Masking with `where` turns verdicts into 1, 0 and NaN, and NaN would count as true.
+    variables |= {
+        key: own == 1 for key, own in variables.items() if key.endswith("significant") and own.dtype != bool
+    }
     used = {dim for own in variables.values() for dim in own.dims} | {"subject"}
     coords = {
         key: own

@@ -159,3 +159,21 @@ def test_measures_work_on_pdc_and_export_the_channels_attributes():
 def test_what_is_no_network_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call(windowed(np.ones((3, 3)), np.ones((3, 3))))
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+def test_dropped_channels_are_not_measured(lazy):
+    edges = as_network(np.array([[0, 1, 0], [0, 0, 0], [0, 0, 0.0]])) > 0
+    reasons = xr.Variable("source", np.array(["", "", "flat"], dtype=object))
+    edges = edges.assign_coords(source_channel_drop=reasons.chunk() if lazy else reasons)
+    assert float(edges.graph.density()) == 0.5
+    np.testing.assert_array_equal(edges.graph.coreness(), [1, 1, np.nan])
+
+
+def test_pairs_without_a_p_are_not_measured():
+    p = as_network(np.array([[np.nan, 0.01, np.nan], [0.5, np.nan, np.nan], [np.nan] * 3]))
+    p = xr.concat([p, p * np.nan], "condition").assign_coords(condition=["a", "b"])
+    edges = xr.Dataset({"p": p, "significant": p <= 0.05})
+    np.testing.assert_array_equal(edges.graph.density(), [0.5, np.nan])
+    np.testing.assert_array_equal(edges.graph.strength()["out_strength"][0], [1, 0, np.nan])
+    assert edges.sel(condition="a").graph.to_networkx().number_of_nodes() == 2

@@ -11,13 +11,13 @@ import xarray as xr
 from xneuro.model.channels import coords_on, node_coords
 from xneuro.model.errors import InputError, listing
 from xneuro.model.schema import PAIR_DIMS
-from xneuro.model.tasks import lazy, meta
+from xneuro.model.tasks import lazy, meta, one_task
 
 
-def adjacency(data: xr.DataArray) -> xr.DataArray:
+def adjacency(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """One subject's `data` as lazy floats, with targets in the sources' order.
 
-    The diagonal and bad channels are NaN: not measured.
+    The diagonal, and channels that are bad or were dropped, are NaN: not measured.
     """
     if isinstance(data, xr.Dataset):
         names = [name for name, variable in data.data_vars.items() if set(PAIR_DIMS) <= set(variable.dims)]
@@ -42,9 +42,30 @@ def adjacency(data: xr.DataArray) -> xr.DataArray:
     good = np.ones(len(sources), dtype=bool)
     if "source_status" in data.coords:
         good = data["source_status"].values != "bad"
-    measured = xr.Variable(PAIR_DIMS, good[:, None] & good & ~np.eye(len(good), dtype=bool))
+    reasons = [data["source_channel_drop"].data] if "source_channel_drop" in data.coords else []
+    if any(isinstance(own, da.Array) for own in reasons):
+        measured = xr.Variable(
+            PAIR_DIMS, one_task(_measured, good, *reasons, shape=good.shape * 2, dtype=bool)
+        )
+    else:
+        measured = xr.Variable(PAIR_DIMS, _measured(good, *reasons))
     values = data.variable.copy(data=lazy(data.data).astype(np.result_type(data.dtype, np.float32)))
     return data.copy(deep=False, data=values.where(measured).transpose(*data.dims).data)
+
+
+def _measured(good: np.ndarray, reasons: Any = "") -> np.ndarray:
+    good = good & (reasons == "")
+    return good[:, None] & good & ~np.eye(len(good), dtype=bool)
+
+
+def edges_of(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """`adjacency` of an array, or of a test's result: 1 if significant, 0 if not, and NaN if untested."""
+    # A result of netdi holds two networks, so there the user must pick one.
+    if isinstance(data, xr.Dataset) and {"significant", "p"} <= set(data.data_vars) and "network" not in data:
+        verdicts = data["significant"]
+        values = verdicts.variable.astype(np.float32).where(data["p"].variable.notnull())
+        return adjacency(verdicts.copy(deep=False, data=values.data))
+    return adjacency(data)
 
 
 def other_dims(data: xr.DataArray) -> list[Any]:

@@ -1,11 +1,11 @@
 """Density, coreness and strength of a network, and its export to networkx."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import xarray as xr
 
-from xneuro.graph.matrices import adjacency, each_matrix, measured_nodes, other_dims, per_graph, per_node
+from xneuro.graph.matrices import each_matrix, edges_of, measured_nodes, other_dims, per_graph, per_node
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on, node_coords
 from xneuro.model.errors import InputError, listing
@@ -16,34 +16,38 @@ if TYPE_CHECKING:
 
 
 @analysis("graph.density")
-def density(data: xr.DataArray) -> xr.DataArray:
-    """The fraction of measured pairs that have an edge, which is any positive value off the diagonal."""
-    return density_of(adjacency(data))
+def density(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
+    """The fraction of measured pairs that have an edge, which is any positive value off the diagonal.
+
+    Like the other measures, it also takes the whole result of a test. The edges are then its significant
+    pairs, and a pair without a `p` is not measured.
+    """
+    return density_of(edges_of(data))
 
 
 @analysis("graph.coreness")
-def coreness(data: xr.DataArray) -> xr.DataArray:
+def coreness(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
     """For each channel, the largest k for which it lies in a subnetwork whose members all have k edges.
 
     Any positive value is an edge, so threshold first. Edges in and out both count.
     """
-    return coreness_of(adjacency(data))
+    return coreness_of(edges_of(data))
 
 
 @analysis("graph.strength")
-def strength(data: xr.DataArray) -> xr.Dataset:
+def strength(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
     """`in_strength` and `out_strength`: each channel's summed weights from, and to, the other channels."""
-    return strength_of(adjacency(data))
+    return strength_of(edges_of(data))
 
 
-def to_networkx(data: xr.DataArray) -> "networkx.DiGraph":
+def to_networkx(data: xr.DataArray | xr.Dataset) -> "networkx.DiGraph":
     """One matrix as a directed graph, with the channels' coordinates on its nodes. This computes.
 
     Each positive value is an edge with that `weight`. Channels without any value are left out.
     """
     import networkx
 
-    weights = adjacency(only_subject(data, "to_networkx"))
+    weights = edges_of(only_subject(cast(Any, data), "to_networkx"))
     several = [dim for dim in other_dims(weights) if weights.sizes[dim] != 1]
     if several:
         raise InputError(f"A graph is one matrix, and the array also has {listing(several)}. Use sel first.")

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xneuro.graph.matrices import adjacency, each_matrix, measured_nodes, per_graph, per_node
+from xneuro.graph.matrices import each_matrix, edges_of, measured_nodes, per_graph, per_node
 from xneuro.kernels.threads import serial
 from xneuro.model.analysis import analysis
 from xneuro.model.errors import check_between, check_choice, check_count, check_level
@@ -22,7 +22,7 @@ _MATRICES_A_TASK = 32
 
 @analysis("graph.communities")
 def communities(
-    data: xr.DataArray,
+    data: xr.DataArray | xr.Dataset,
     *,
     runs: int = 100,
     resolution: float = 1.0,
@@ -52,7 +52,7 @@ def communities(
     seed
         Seeds the runs and the draws.
     """
-    return communities_of(adjacency(data), runs, resolution, null, permutations, alpha, seed)
+    return communities_of(edges_of(data), runs, resolution, null, permutations, alpha, seed)
 
 
 def communities_of(

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import soundfile
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from mne.decoding import ReceptiveField
@@ -207,3 +208,28 @@ def test_on_real_ecog_high_gamma_predicts_the_sounds_envelope_and_g14_follows_it
     found = ecog_words.theta.regress("AUDIO", band=(70, 150)).squeeze().compute()
     assert found["mean_r"] > 0.4 and found["significant"]
     assert 0.03 < found["weights"].sel(channel="G14").mean("fold").idxmax("lag") < 0.15
+
+
+def test_a_labelled_target_must_have_the_times_of_the_data():
+    x, y = following()
+    data = xn.from_array(x, 100)
+    target = xr.DataArray(y, {"time": data["time"].values})
+    assert data.theta.regress(target, **RAW)["mean_r"] == data.theta.regress(y, **RAW)["mean_r"]
+    with pytest.raises(InputError, match="differ from the data's"):
+        data.theta.regress(target.assign_coords(time=target["time"] + 0.5), **RAW)
+
+
+@pytest.mark.parametrize("per_channel", [False, True])
+def test_gaps_are_logged_with_their_channel_and_share(per_channel):
+    x, y = following()
+    x[1, :1800], y[-30:] = np.nan, np.nan
+    data = xn.from_array(x, 100)
+    log = xn.drop_log(data.theta.regress(y, per_channel=per_channel, **RAW))
+    assert log["item"].tolist() == [data["channel"].values[1], "the target"]
+    assert [reason.split()[1] for reason in log["reason"]] == ["60%", "1%"]
+
+
+def test_too_few_shifts_are_refused():
+    x, y = following()
+    with pytest.raises(InputError, match="Draw 19 or more"):
+        xn.from_array(x, 100).theta.regress(y, band=None, permutations=9)

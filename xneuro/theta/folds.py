@@ -50,6 +50,7 @@ class Plan(NamedTuple):
             "weights": (self.folds, channels, self.lags),
             "prediction": (samples,),
             "used": (channels,),
+            "missing": (channels,),
         }
 
 
@@ -63,6 +64,7 @@ def cross_validate(x: np.ndarray, y: np.ndarray, segments: np.ndarray, plan: Pla
     """Predict y (time) from x (channel, time) in each fold. All is NaN if too few samples are usable."""
     out = {name: np.full(shape, np.nan) for name, shape in plan.shapes(*x.shape).items()}
     out["used"][:] = [varies(row) for row in x]
+    out["missing"][:] = [np.mean(~np.isfinite(row)) for row in x]
     used = np.flatnonzero(out["used"])
     rows = _usable_rows(x[used], y, segments, plan)
     if not used.size or rows.sum() < plan.fewest or not varies(y[rows]):

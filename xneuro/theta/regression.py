@@ -13,7 +13,7 @@ from xneuro.kernels.threads import serial
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on
-from xneuro.model.errors import InputError, check_between, check_choice, check_count, check_pair
+from xneuro.model.errors import InputError, check_between, check_choice, check_count, check_level, check_pair
 from xneuro.model.events import Where
 from xneuro.model.recording import signal_of
 from xneuro.model.schema import SIGNAL_UNITS, coordinate, text_array
@@ -65,7 +65,7 @@ def regress(
     ----------
     target
         An aux channel's name, by default the one sound channel; "task", which is 1 during events and else 0;
-        or a series with a value for each sample.
+        or a series with a value for each sample. A DataArray's `time` must be the data's.
     form
         Whether an aux channel's "envelope" or its "waveform" is predicted. Channels of kind "envelope" or
         "trigger" are taken as they are.
@@ -94,9 +94,9 @@ def regress(
     """
     signal_of(data, "continuous")
     check_between("sfreq", sfreq)
-    check_between("alpha", alpha, 0, 1)
     plan = Plan(*_lag_samples(lags, sfreq), folds, train, model, penalty, n_channels, permutations, seed)
     _check_plan(plan, per_channel)
+    check_level(permutations, alpha)
     filtered = data if band is None else with_feature(data, band, feature)
     if band is not None and feature == "activity" and band[1] > sfreq / 2:
         raise InputError(
@@ -233,9 +233,21 @@ def _with_drops(result: xr.Dataset, fits: dict[str, da.Array], target: Target) -
     result = drops.with_reasons(
         result, "channel", one_task(_channel_reasons, used, shape=(used.size,), dtype=object)
     )
+    names = text_array([*result["channel"].values, target.name])
+    gaps = one_task(
+        _gap_reasons, fits["missing"], used, result["observed"].data, shape=names.shape, dtype=object
+    )
+    result = drops.with_late_drops(result, "samples", names, gaps)
     reasons = one_task(_fold_reasons, r[..., 0], shape=(r.shape[1],), dtype=object, name=target.name)
     folds = text_array([f"fold {fold}" for fold in range(r.shape[1])])
     return drops.with_late_drops(drops.log(result, target.dropped), "note", folds, reasons)
+
+
+def _gap_reasons(missing: np.ndarray, used: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """What the gaps of each channel, and then of the target, cost."""
+    shares = [*(missing * used).ravel(), np.mean(~np.isfinite(target))]
+    reason = "misses {:.3g}% of the samples, which are left out of every model that uses it"
+    return text_array([reason.format(100 * share) if share else "" for share in shares])
 
 
 def _fold_reasons(r: np.ndarray, name: str) -> np.ndarray:

@@ -92,7 +92,20 @@ def _own_series(data: xr.Dataset, target: Any) -> da.Array:
             f"target has shape {values.shape} and type {values.dtype}. Give one number for each of the "
             f'{data.sizes["time"]} samples, the name of an aux channel, or "task".'
         )
+    if isinstance(target, xr.DataArray) and "time" in target.coords:
+        _check_times(target["time"].values, data)
     return values.astype(np.float32)[None]
+
+
+def _check_times(labels: np.ndarray, data: xr.Dataset) -> None:
+    times = times_of(data)
+    comparable = labels.shape == times.shape and labels.dtype.kind in "fiu"
+    if not comparable or not np.allclose(labels, times, rtol=0, atol=0.1 / sfreq_of(data)):
+        raise InputError(
+            f"The target's times ({labels.flat[0]} to {labels.flat[-1]}) differ from the data's ({times[0]:g} "
+            f"to {times[-1]:g} s). Align it with target.interp(time=data.time), or pass target.values to "
+            "pair the samples by position."
+        )
 
 
 def _task_state(data: xr.Dataset, axis: xr.Dataset, where: Where | None, window: Window) -> Target:

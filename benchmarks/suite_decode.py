@@ -41,7 +41,7 @@ def nested():
     )
     labels = data["condition"].values
     theirs = seconds(lambda: cross_val_predict(search, data.values, labels, cv=StratifiedKFold(5)))
-    data.decode.classify(permutations=1).compute()
+    data.decode.classify(permutations=1, alpha=0.5).compute()
     ours = seconds(data.decode.classify(permutations=1000).compute, 1)
     note = "the peer uses our MRMR; one of its runs, times 1001"
     return Row("classify, 64 × 693, nested, 1000 permutations", ours, "GridSearchCV", theirs * 1001, note)

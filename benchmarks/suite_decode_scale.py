@@ -16,7 +16,7 @@ def timed(lazy, **options):
 
 
 def warm_up():
-    trials(0).decode.classify(permutations=1).compute(scheduler="synchronous")
+    trials(0).decode.classify(permutations=1, alpha=0.5).compute(scheduler="synchronous")
 
 
 def run():

@@ -34,28 +34,30 @@ def sites(data):
     table = pd.concat([pairs(16).assign(subject="01"), pairs(20).assign(subject="02")])
     table = table if "subject" in data.coords else pairs(16)
     sets = {"power": ["power"], "both": ["power", "coreness"]}
-    return data.decode.language_sites(table, feature_sets=sets, folds=3, repeats=2, permutations=3)
+    return data.decode.language_sites(table, feature_sets=sets, folds=3, repeats=2, permutations=3, alpha=0.5)
 
 
 def phases(data):
     windows = {"early": (0, 0.35), "late": (0.35, 1)}
     return data.decode.phases(
-        stack_subjects(unequal_pdc(5)), windows=windows, memory=3, steps=25, permutations=9
+        stack_subjects(unequal_pdc(5)), windows=windows, memory=3, steps=25, permutations=9, alpha=0.5
     )
 
 
 def words(data):
-    return data.decode.words(**SHORT, lengths=[0.25, 0.5], folds=3, n_features=2, swaps=1, permutations=2)
+    return data.decode.words(
+        **SHORT, lengths=[0.25, 0.5], folds=3, n_features=2, swaps=1, permutations=2, alpha=0.5
+    )
 
 
-QUICK = {"folds": 3, "permutations": 3}
+QUICK = {"folds": 3, "permutations": 3, "alpha": 0.5}
 
 CASES = [
     Case("decode.classify", unequal_courses, lambda d: d.decode.classify(**QUICK), 150),
     Case(
         "decode.classify across subjects",
         shared_courses,
-        lambda d: d.decode.classify(folds="subject", permutations=3),
+        lambda d: d.decode.classify(folds="subject", permutations=3, alpha=0.5),
         100,
         pools_subjects=True,
     ),
@@ -66,7 +68,7 @@ CASES = [
     Case(
         "decode.phrase_type",
         unequal_pdc,
-        lambda d: d.decode.phrase_type(inner_folds=2, permutations=3),
+        lambda d: d.decode.phrase_type(inner_folds=2, permutations=3, alpha=0.5),
         100,
         pools_subjects=True,
     ),

@@ -13,6 +13,7 @@ import xneuro as xn
 from tests.decode.arrays import FACES, NUMBERS, TREE, courses, study, trials
 from tests.decode.plain import counterpart, nested_predictions, pipeline
 from xneuro.decode.samples import samples_of
+from xneuro.model.errors import InputError
 from xneuro.stats.accuracy import accuracy_interval
 
 pytestmark = pytest.mark.usefixtures("one_thread")
@@ -56,7 +57,14 @@ def test_nesting_equals_a_grid_search_in_each_fold(estimator):
 
 
 def test_compiled_null_and_grid_equal_those_of_scikit_learn():
-    options = {"folds": 3, "inner_folds": 2, "n_features": 5, "grid": {"C": [0.3, 10]}, "permutations": 5}
+    options = {
+        "folds": 3,
+        "inner_folds": 2,
+        "n_features": 5,
+        "grid": {"C": [0.3, 10]},
+        "permutations": 5,
+        "alpha": 0.5,
+    }
     fast, plain = (
         trials(3, 48).decode.classify(estimator=own, **options).compute()
         for own in ("rbf", counterpart("rbf"))
@@ -133,7 +141,7 @@ def test_interval_is_wilsons_on_half_the_trials():
 def test_a_random_estimator_follows_the_seed_on_any_scheduler():
     def run(seed, scheduler):
         lazy = trials(0).decode.classify(
-            estimator=ExtraTreesClassifier(3), folds=2, permutations=3, seed=seed
+            estimator=ExtraTreesClassifier(3), folds=2, permutations=3, alpha=0.5, seed=seed
         )
         return lazy.compute(scheduler=scheduler)
 
@@ -160,8 +168,8 @@ def test_nan_features_and_trials_are_logged_and_equal_their_absence():
     holed[:, 4] = holed[7] = np.nan
     holed[3, 6] = np.inf
     holed["condition"].values[9] = ""
-    result = holed.decode.classify(permutations=9)
-    wanted = data.drop_isel(trial=[7, 9], channel=[4, 6]).decode.classify(permutations=9)
+    result = holed.decode.classify(permutations=9, alpha=0.5)
+    wanted = data.drop_isel(trial=[7, 9], channel=[4, 6]).decode.classify(permutations=9, alpha=0.5)
     xr.testing.assert_equal(result["null_accuracy"].variable, wanted["null_accuracy"].variable)
     assert result["accuracy"] == wanted["accuracy"]
     assert result["selected"].isnull().values.nonzero()[0].tolist() == [4, 6]
@@ -229,16 +237,18 @@ def test_what_cannot_work_is_refused_at_the_call(data, options, message, no_comp
     ],
 )
 def test_what_nan_makes_impossible_is_refused_by_the_task(hole, message):
-    lazy = xn.stack_subjects({"01": trials(0).where(~hole(trials(0)))}).decode.classify(permutations=2)
+    lazy = xn.stack_subjects({"01": trials(0).where(~hole(trials(0)))}).decode.classify(
+        permutations=2, alpha=0.5
+    )
     with pytest.raises(xn.InputError, match=message):
         lazy.compute()
 
 
 def test_sliding_equals_classify_at_each_time():
     data = courses(0, times=3)
-    sliding = data.decode.sliding(permutations=9).compute()
+    sliding = data.decode.sliding(permutations=9, alpha=0.5).compute()
     for time in data["time"].values:
-        single = data.sel(time=time).decode.classify(n_features=None, permutations=9)
+        single = data.sel(time=time).decode.classify(n_features=None, permutations=9, alpha=0.5)
         np.testing.assert_array_equal(sliding["null_accuracy"].sel(time=time), single["null_accuracy"])
         assert sliding["p_uncorrected"].sel(time=time) == single["p"]
 
@@ -271,3 +281,31 @@ def test_columns_may_have_the_names_of_results():
     data = data.assign_coords(selected=("channel", [True, False]))
     result = data.decode.classify("true", permutations=0)
     assert result["true"].values.tolist() == ["False", "True"] and result["selected"].dtype == float
+
+
+@pytest.mark.parametrize("classes", [(2, 10), (0.5, 1.0), (False, True)])
+def test_predictions_of_numbers_compare_equal_to_their_labels(classes):
+    data = trials(0, width=2, effect=20)
+    labels = np.array(classes)[(data["condition"].values == "b").astype(int)]
+    data[3] = np.nan
+    found = data.assign_coords(code=("trial", labels)).decode.classify("code", permutations=0)["prediction"]
+    np.testing.assert_array_equal(found, np.where(np.arange(40) == 3, np.nan, labels))
+
+
+@pytest.mark.parametrize("label", ["code", "flag"])
+def test_numbered_classes_give_one_result_alone_and_in_a_study(label):
+    def numbered(seed, n):
+        code = np.resize([1, 2, 10, 11], n)
+        return trials(seed, n, 4, code=code, family=code // 10, flag=code > 5)
+
+    options = {"hierarchy": "family" if label == "code" else None, "n_features": None, "permutations": 19}
+    alone = numbered(0, 40).decode.classify(label, **options).compute()
+    both = xn.stack_subjects({"01": numbered(0, 40), "02": numbered(1, 44)})
+    joined = both.decode.classify(label, **options).sel(subject="01").isel(trial=slice(40)).compute()
+    for name in ("true", "prediction", "null_accuracy", "confusion", *(["node"] * (label == "code"))):
+        assert joined[name].values.tolist() == alone[name].values.tolist()
+
+
+def test_too_few_permutations_are_refused():
+    with pytest.raises(InputError, match="Draw 19 or more"):
+        trials(0).decode.classify(permutations=9)

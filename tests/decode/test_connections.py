@@ -89,7 +89,7 @@ def test_noise_stays_at_chance_unless_its_connections_were_chosen_in_one_conditi
 def test_a_subject_without_connections_is_logged_and_the_rest_are_decoded():
     noise = study(pdc_noise, 0, n=12, times=2)
     masks = (noise.isel(trial=0, time=0, drop=True) > -np.inf) & (noise["subject"] != "02")
-    result = noise.decode.phrase_type(masks, permutations=3).compute()
+    result = noise.decode.phrase_type(masks, permutations=3, alpha=0.5).compute()
     assert result["fold_accuracy"].isnull().all("time").values.tolist() == [False, True, False]
     assert xn.drop_log(result)["subject"].tolist() == ["02"] * 12
 
@@ -157,3 +157,9 @@ def test_a_missing_extra_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "equinox", None)
     with pytest.raises(ImportError, match=r'pip install ".\[lstm\]"'):
         study(pdc_noise, 0).decode.phases()
+
+
+def test_phases_refuse_too_few_permutations_for_the_correction_over_subjects():
+    data = study(pdc_noise, 0, times=20)
+    with pytest.raises(xn.InputError, match=r"3 subjects\. Draw 59 or more"):
+        data.decode.phases(data + 1, windows=PHASES, memory=3, permutations=39)

@@ -127,5 +127,5 @@ def test_real_ecog_is_decoded_from_the_response_and_not_from_the_baseline(ecog_w
 
 def test_the_example_runs(capsys):
     example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "word_decoding.py"))
-    example["main"](trials=64, permutations=3)
+    example["main"](trials=64, permutations=19)
     assert "hierarchical" in capsys.readouterr().out

@@ -11,7 +11,7 @@ from xneuro.decode.crossvalidation import CrossValidation
 from xneuro.decode.hierarchy import Path, nodes_of, paths_of
 from xneuro.decode.models import FeatureCounts, Grid, Model, model_of
 from xneuro.decode.reporting import CORRECTIONS, check_test, with_drops, with_p
-from xneuro.decode.samples import over_subjects, samples_of, trial_array
+from xneuro.decode.samples import as_given, over_subjects, samples_of, trial_array
 from xneuro.model.analysis import recorded
 from xneuro.model.errors import InputError, check_choice
 from xneuro.model.events import Where, as_list, column_of, is_missing
@@ -186,5 +186,7 @@ def class_paths(
                 f"The hierarchy has no one place for {name!r}: its trials have {own.to_dict('records')}. "
                 "Give all trials of a class the same group."
             )
-        paths.append(tuple(own[c].iloc[0] for c in columns if not is_missing(own[c].to_numpy())[0]))
+        paths.append(
+            tuple(as_given(own[c].tolist()[0]) for c in columns if not is_missing(own[c].to_numpy())[0])
+        )
     return paths

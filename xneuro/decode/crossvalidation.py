@@ -12,7 +12,7 @@ from xneuro.decode.fields import field
 from xneuro.decode.folds import Design
 from xneuro.decode.hierarchy import descend
 from xneuro.decode.models import Fit, Model, decide
-from xneuro.decode.samples import Samples, class_names
+from xneuro.decode.samples import Samples, answers, class_names
 from xneuro.decode.screening import describe_missing, drop_reasons, mostly_missing, tables_of
 from xneuro.kernels.threads import serial
 from xneuro.model.errors import InputError
@@ -91,8 +91,9 @@ class CrossValidation:
             "prediction": ("trial",),
         }
         variables: dict[str, Any] = {"chance": ((), 1 / len(design.classes), {"units": "1"})}
+        texts = ["parameters", *(["prediction"] if answers(design.classes).dtype == object else [])]
         for name, own in layout.items():
-            dims, text = (*lead, *own), name in ("parameters", "prediction")
+            dims, text = (*lead, *own), name in texts
             values = field(box, name, [sizes[dim] for dim in dims], object if text else float)
             variables[name] = (dims, values, {} if text else {"units": "1"})
         variables["missing"] = (("note",), field(box, "missing", (1,), object))
@@ -249,6 +250,6 @@ def _join(
         "n_features": choices[..., 0],
         "table": choices[..., 1],
         "parameters": text_array([*settings, ""])[np.nan_to_num(choices[..., 2], nan=-1).astype(int)],
-        "prediction": text_array([*class_names(design.classes), ""])[prediction],
+        "prediction": answers(design.classes)[prediction],
         "missing": describe_missing(missing, labels),
     }

@@ -84,6 +84,11 @@ def phases(
 
     def decode(parts: list[xr.DataArray]) -> xr.Dataset:
         check_shared(parts)
+        if sham is not None and permutations and len(parts) / (1 + permutations) > alpha:
+            raise InputError(
+                f"With permutations={permutations}, no p can reach alpha={alpha:g} once it is corrected for "
+                f"{len(parts)} subjects. Draw {int(np.ceil(len(parts) / alpha - 1))} or more."
+            )
         spans = _phases(parts[0], windows)
         subjects = [_subject(part, controls, spans, memory, validation, leaky, seed) for part in parts]
         folds = [

@@ -9,7 +9,7 @@ import xarray as xr
 from xneuro.decode.crossvalidation import CrossValidation
 from xneuro.decode.samples import with_trial_drops
 from xneuro.model import drops
-from xneuro.model.errors import check_between, check_count
+from xneuro.model.errors import check_between, check_count, check_level
 from xneuro.model.schema import text_array
 from xneuro.model.tasks import one_task
 from xneuro.stats.corrections import cluster_p, fdr
@@ -22,6 +22,8 @@ def check_test(permutations: int, alpha: float) -> None:
     """Refuse options with which no test can be made. 0 permutations leave the test out."""
     check_count("permutations", permutations, 0)
     check_between("alpha", alpha, 0, 1)
+    if permutations:
+        check_level(permutations, alpha)
 
 
 def side_by_side(results: Mapping[str, xr.Dataset], dim: str, names: Sequence[str]) -> xr.Dataset:

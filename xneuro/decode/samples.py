@@ -171,7 +171,19 @@ def encoded(column: np.ndarray) -> tuple[tuple[Any, ...], np.ndarray]:
     """A column's classes, sorted, and each item's position among them; −1 where it is missing."""
     known, labels = ~is_missing(column), np.full(len(column), -1)
     classes, labels[known] = np.unique(column[known], return_inverse=True)
-    return tuple(classes.tolist()), labels
+    return tuple(map(as_given, classes.tolist())), labels
+
+
+def as_given(label: Any) -> Any:
+    """A whole number as an int, though padding in a study made a float of it."""
+    return int(label) if isinstance(label, float) and label.is_integer() else label
+
+
+def answers(classes: Sequence[Any]) -> np.ndarray:
+    """The classes, then "none", in a type that compares equal to the labels: numbers and NaN, or text."""
+    if all(isinstance(name, int | float) for name in classes):
+        return np.array([*classes, np.nan], dtype=float)
+    return text_array([*class_names(classes), ""])
 
 
 def class_names(classes: Sequence[Any]) -> np.ndarray:

@@ -23,7 +23,7 @@ def sham_events(data: xr.Dataset, *, seed: int = 0) -> xr.Dataset:
     times, moved = times_of(data), np.full(len(onsets), np.nan)
     # Spread evenly, so that the real responses average out; and unlike another recording's, so that what is
     # left of them cannot pass from one subject to the next.
-    rng = stream(seed, "sham events", onsets.tolist(), data["channel"].values.tolist())
+    rng = stream(seed, "sham events", onsets.astype(float).tolist(), data["channel"].values.tolist())
     shares = (rng.permutation(len(onsets)) + rng.random(len(onsets))) / len(onsets)
     for first, stop in segments_of(data):
         inside = (onsets >= times[first]) & (onsets <= times[stop - 1])

@@ -1,12 +1,14 @@
 """Directed information against SciPy's trees and infomeasure, and network measures against networkx."""
 
 import networkx as nx
+import numba
 import numpy as np
 from scipy.spatial import cKDTree
 from scipy.special import digamma
 
 import xneuro as xn
-from benchmarks.timing import Row, seconds
+from benchmarks.timing import Row, duration, seconds
+from xneuro.kernels import lanes
 
 MEMORY, K, SHUFFLES, TERMS = 5, 4, 20, 3
 PEER_ESTIMATES = 30
@@ -46,12 +48,39 @@ def our_seconds(trials, starts):
     return seconds(lambda: trials.graph.directed_information(starts=starts).compute(), 2) / estimates
 
 
+@numba.njit
+def _rank(values, repeats):
+    """Two independent rankings of four, from the first-level cache: 14 vector minima and maxima a step."""
+    first = second = lanes.empty_ranking((0, 0, 0, 0))
+    for _ in range(repeats):
+        for j in range(0, len(values), 2):
+            first = lanes.ranked(first, lanes.load(values, j))
+            second = lanes.ranked(second, lanes.load(values, j + 1))
+    lanes.store(values, 0, lanes.larger(first[-1], second[-1]))
+
+
+def vector_limit(trials):
+    """Seconds for a scan of all pairs of trials at this core's rate of vector operations.
+
+    A pair takes 15 operations, in one of 16 lanes: 8 to rank its distance, and 7 to count it.
+    """
+    values, repeats = (
+        np.random.default_rng(0).integers(2**30, size=(256, lanes.WIDTH), dtype=np.int32),
+        100_000,
+    )
+    _rank(values, 1)
+    rate = 7 * len(values) * repeats / seconds(lambda: _rank(values, repeats))
+    return 15 * trials**2 / lanes.WIDTH / rate
+
+
 def run():
     study = xn.simulate.naming(subjects=1, contacts=100).sel(subject="01")
     trials = study.prep.epoch(-0.3, 0.7).compute()
     case = "One estimate of directed information through the accessor: {} channels, 250 trials, 20 shuffles"
     ours = our_seconds(trials, [0.0])
-    yield Row(case.format(100), ours, "SciPy cKDTree", peer_seconds(with_trees, trials))
+    limit = duration(vector_limit(trials.sizes["trial"]))
+    note = f"a scan of all pairs of trials at this core's vector limit would take {limit}; ours stops early"
+    yield Row(case.format(100), ours, "SciPy cKDTree", peer_seconds(with_trees, trials), note)
     yield Row(case.format(100), ours, "infomeasure", peer_seconds(with_infomeasure, trials))
     few = trials.isel(channel=slice(10))
     ours = our_seconds(few, np.arange(11) * 0.032)

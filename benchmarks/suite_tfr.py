@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 from mne_connectivity import spectral_connectivity_time
+from scipy import fft
 
 import xneuro as xn
 from benchmarks.timing import Row, seconds
@@ -13,15 +14,27 @@ from xneuro.tfr.bank import CENTRES
 SFREQ, CYCLES = 1000, FWHM / 0.25
 
 
+def fft_limit(shape):
+    """Seconds for the FFTs alone, at a length that suits the cache: one forward, and a short inverse a filter."""
+    real, spectrum = np.ones((8, 2**13), np.float32), np.ones((8, 2**13), np.complex64)
+    forward, inverse = (
+        seconds(lambda: [transform(x) for _ in range(100)], 5) / 100 / x.size  # noqa: B023
+        for transform, x in ((fft.rfft, real), (fft.ifft, spectrum))
+    )
+    return np.prod(shape) * (forward + len(CENTRES) * inverse / 10)
+
+
 def amplitude(channels, minutes):
     x = np.random.default_rng(0).normal(size=(channels, 60 * minutes * SFREQ))
     data = xn.from_array(x, SFREQ)
     options = {"n_cycles": CYCLES, "decim": 10, "output": "power", "verbose": "error"}
+    ours = seconds(lambda: data.tfr.amplitude(CENTRES, decim=10).compute(), 5)
     return Row(
         f"Gabor amplitude: {channels} channels, {minutes} minutes at 1000 Hz, 50 frequencies, decim=10",
-        seconds(lambda: data.tfr.amplitude(CENTRES, decim=10).compute(), 5),
+        ours,
         "MNE's Morlet",
         seconds(lambda: mne.time_frequency.tfr_array_morlet(x[None], SFREQ, CENTRES, **options), 2),
+        f"{fft_limit(x.shape) / ours:.0%} of this core's limit for its FFTs",
     )
 
 

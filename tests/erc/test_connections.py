@@ -187,7 +187,7 @@ def test_too_few_trials_after_rejection_are_refused_by_the_task(trials):
     [
         ({"bands": {"x": (400, 600)}}, "above the Nyquist.*within 0 to 500 Hz"),
         ({"bands": {"x": (30, 20)}}, "low < high"),
-        ({"bands": (1, 2)}, "Name each band"),
+        ({"bands": (1, 2)}, "Give a dict by name"),
         ({"window": (0.5, 2)}, "window runs from 0.5 to 2 s, outside the epoch, which spans -0.7 to 0.899"),
         ({"baseline": (-2, 0)}, "baseline runs from -2"),
         ({"window": (0.5, 0.2)}, "ends before it starts"),

@@ -18,8 +18,9 @@ from xneuro.kernels.gabor import Bank
 from xneuro.kernels.threads import serial
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import checked_bands
 from xneuro.model.channels import coords_on
-from xneuro.model.errors import InputError, check_band, check_between, check_count, check_pair
+from xneuro.model.errors import InputError, check_between, check_count, check_pair
 from xneuro.model.events import Where, as_list, column_of, select
 from xneuro.model.recording import signal_of
 from xneuro.model.schema import coordinate, is_reason
@@ -105,9 +106,7 @@ def perturbation_of(
     signal, sfreq = signal_of(data), sfreq_of(data)
     bands = BANDS if bands is None else bands
     # Filters as wide as their band are as short as can be, which keeps the response out of the baseline.
-    edges = (
-        [check_band(f"The band {n!r}", b, sfreq) for n, b in bands.items()] if hasattr(bands, "items") else []
-    )
+    edges = checked_bands(bands, sfreq).values()
     widths = [min(0.9, 2 * (high - low) / (high + low)) for low, high in edges]
     decim = fft.prev_fast_len(max(1, int(sfreq / _RATE)), real=True)
     bank, _, coords = filters_for(data, None, bands, widths, decim)

@@ -11,11 +11,12 @@ from xneuro.erc import changes, significance
 from xneuro.erc.confounds import without_confounds
 from xneuro.erc.fitting import Settings, Start, fit
 from xneuro.erc.screening import Screened, screened
-from xneuro.erc.spectra import Bands, Normalize, spectrum
+from xneuro.erc.spectra import Normalize, spectrum
 from xneuro.erc.tracking import kept_samples, trials_per_task
 from xneuro.kernels.warping import with_zero
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import Bands, band_coords
 from xneuro.model.channels import coords_on, pair_coords
 from xneuro.model.errors import InputError, check_choice, check_count, check_level
 from xneuro.model.events import group_coord, groups_of
@@ -152,7 +153,12 @@ def connections(
         seed=seed,
     )
     dims = ("source", "target", "band") if by is None else (by, "source", "target", "band")
-    coords = coords_on(trials.labels) | pair_coords(trials.labels) | kind.coords() | group_coord(by, groups)
+    coords = (
+        coords_on(trials.labels)
+        | pair_coords(trials.labels)
+        | band_coords(kind.bands)
+        | group_coord(by, groups)
+    )
     for name, time in zip(("window_start", "window_stop"), middle, strict=True):
         coords[name] = coordinate(name, (), time)
     found = dict(zip(significance.FIELDS, fields if by else fields[:, 0], strict=True))

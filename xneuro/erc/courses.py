@@ -10,11 +10,12 @@ import xarray as xr
 
 from xneuro.erc.fitting import Fit, Settings, Start, fit
 from xneuro.erc.screening import screened
-from xneuro.erc.spectra import Bands, Normalize, Spectrum, spectrum
+from xneuro.erc.spectra import Normalize, Spectrum, spectrum
 from xneuro.erc.tracking import CHAIN, States, kept_samples, pooled_trials, single_trials, trials_per_task
 from xneuro.kernels.threads import serial
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import Bands, band_coords
 from xneuro.model.channels import coords_on, pair_coords
 from xneuro.model.schema import coordinate
 from xneuro.model.tasks import batch_size, batched_tasks, object_task
@@ -100,13 +101,13 @@ def pdc(
     """
     settings = Settings(order, adaptation, start, standardize, pooled)
     kind = spectrum(sfreq_of(data), bands, normalize, generalized, squared, weighted)
-    result = _course(data, settings, step, kind, kind.coords())
+    result = _course(data, settings, step, kind, band_coords(kind.bands))
     result.attrs["units"] = "V^2" if weighted and not standardize else "1"
     return result.transpose(..., "source", "target", "band", "time").rename("pdc")
 
 
 def _course(
-    data: xr.Dataset, settings: Settings, step: float | None, kind: Spectrum | None, layer: dict[str, Any]
+    data: xr.Dataset, settings: Settings, step: float | None, kind: Spectrum | None, layer: dict[Any, Any]
 ) -> xr.DataArray:
     """([trial,] time, layer, source, target): coefficients by lag, or PDC by band if there is a `kind`."""
     trials = screened(data, settings.order)

@@ -1,18 +1,17 @@
 """From the filter's states to band-averaged PDC."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from xneuro.erc.fitting import Fit
 from xneuro.erc.tracking import States
 from xneuro.kernels import stockwell
-from xneuro.model.errors import InputError, check_band, check_choice, check_pair
-from xneuro.model.schema import coordinate
+from xneuro.model.bands import Bands, checked_bands
+from xneuro.model.errors import check_choice
 
-Bands = Mapping[str, tuple[float, float]]
 Normalize = Literal["source", "target"]
 
 PAPER_BANDS = {f"{low}-{low + 50}": (low, low + 50) for low in range(125, 251, 25)}
@@ -25,18 +24,11 @@ class Spectrum:
     """Which PDC to compute, and over which bands."""
 
     sfreq: float
-    bands: tuple[tuple[str, float, float], ...]
+    bands: Bands
     by_source: bool
     generalized: bool
     squared: bool
     weighted: bool
-
-    def coords(self) -> dict[str, Any]:
-        """The `band` dimension and its edges."""
-        names = ("band", "l_freq", "h_freq")
-        return {
-            n: coordinate(n, "band", v) for n, v in zip(names, zip(*self.bands, strict=True), strict=True)
-        }
 
     def writer(
         self, fit: Fit
@@ -44,7 +36,7 @@ class Spectrum:
         """A function of (states, series, kept, rows, out) that fills `out` (step, band, source, target)."""
         from xneuro.kernels import pdc
 
-        grids = [np.linspace(low, high, _points(high - low)) for _, low, high in self.bands]
+        grids = [np.linspace(low, high, _points(high - low)) for low, high in self.bands.values()]
         freqs = np.unique(np.concatenate(grids))
         shares = np.array([np.isin(freqs, grid) / len(grid) for grid in grids])
         cycles, terms = freqs / self.sfreq, np.arange(fit.settings.order + 1)
@@ -72,17 +64,8 @@ def spectrum(
 ) -> Spectrum:
     """The options of PDC, checked."""
     check_choice("normalize", normalize, ["source", "target"])
-    bands = PAPER_BANDS if bands is None else bands
-    if not isinstance(bands, Mapping) or not bands:
-        raise InputError(f'bands={bands!r} cannot be used. Name each band: {{"high": (150, 300)}}.')
-    checked = []
-    for name, band in bands.items():
-        low, high = check_pair(f"The band {name!r}", band)
-        # A band of no width asks for one frequency.
-        if low != high or low:
-            check_band(f"The band {name!r}", (0, high) if low == high else band, sfreq)
-        checked.append((str(name), float(low), float(high)))
-    return Spectrum(sfreq, tuple(checked), normalize == "source", generalized, bool(squared), weighted)
+    checked = checked_bands(PAPER_BANDS if bands is None else bands, sfreq, points=True)
+    return Spectrum(sfreq, checked, normalize == "source", generalized, bool(squared), weighted)
 
 
 def _points(width: float) -> int:

@@ -1,7 +1,7 @@
 """Band power in the network's windows, z-scored on the baseline."""
 
 import functools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import dask.array as da
 import numpy as np
@@ -12,14 +12,13 @@ from xneuro.graph.windows import Starts, Windows, lay_out, log_missing_anchors, 
 from xneuro.kernels import filters
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import Bands, band_coords, checked_bands
 from xneuro.model.channels import coords_on
-from xneuro.model.errors import InputError, check_band
+from xneuro.model.errors import InputError
 from xneuro.model.events import Where
-from xneuro.model.schema import coordinate, text_array
+from xneuro.model.schema import text_array
 from xneuro.model.tasks import meta, one_task
 from xneuro.model.timing import sfreq_of
-
-Bands = Mapping[str, tuple[float, float]]
 
 _BANDS = {"theta": (4, 8), "alpha": (8, 13), "beta": (13, 30), "gamma": (30, 60), "high_gamma": (60, 150)}
 _ORDER = 6
@@ -57,10 +56,8 @@ def power(
 def power_of(windows: Windows, bands: Bands | None) -> xr.DataArray:
     """The result of `power`, without its log."""
     data, sfreq = windows.data, sfreq_of(windows.data)
-    bands = _BANDS if bands is None else bands
-    if not isinstance(bands, Mapping) or not bands:
-        raise InputError(f'bands={bands!r} cannot be used. Give a dict, such as {{"high_gamma": (60, 150)}}.')
-    edges = [check_band(f"The band {name!r}", band, sfreq) for name, band in bands.items()]
+    bands = checked_bands(_BANDS if bands is None else bands, sfreq)
+    edges = list(bands.values())
     span, count = int(windows.length * sfreq + 1e-6), len(windows.starts)
     if span < 3:
         raise InputError(f"length={windows.length:g} s holds fewer than three samples. Lengthen the windows.")
@@ -87,10 +84,9 @@ def power_of(windows: Windows, bands: Bands | None) -> xr.DataArray:
     ).sum(axis=0)
     shape = (data.sizes["channel"], len(edges), count - 1)
     coords = coords_on(data, "channel") | windows.coords(skip=1)
-    names = {"band": list(bands), "l_freq": [e[0] for e in edges], "h_freq": [e[1] for e in edges]}
     return xr.DataArray(
         one_task(_z_scores, totals, shape=shape, dtype=np.float32, span=span),
-        {**coords, **{name: coordinate(name, "band", values) for name, values in names.items()}},
+        coords | band_coords(bands),
         ("channel", "band", "window"),
         "power",
         {"units": "1"},

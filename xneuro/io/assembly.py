@@ -13,7 +13,7 @@ from xneuro.io.groups import lazy_time
 from xneuro.io.limits import check_limit
 from xneuro.io.readers import read_runs
 from xneuro.io.readers.run import Run
-from xneuro.io.run_channels import NEURAL, READING, describe_channels
+from xneuro.io.run_channels import READING, describe_channels
 from xneuro.io.run_events import events_of, names_no_table, placed
 from xneuro.io.run_signal import clock_of, judged_channels
 from xneuro.io.sources import Options, Source, Subject
@@ -23,7 +23,7 @@ from xneuro.model.errors import InputError, listing
 from xneuro.model.events import free_name
 from xneuro.model.labels import distinct_labels
 from xneuro.model.recording import recording
-from xneuro.model.schema import CHANNEL_COORDS, coordinate, text_array
+from xneuro.model.schema import CHANNEL_COORDS, NEURAL_KINDS, coordinate, text_array
 from xneuro.prep.sound import file_envelope
 
 _LISTED_DROPS = 200
@@ -37,7 +37,7 @@ def assemble(subject: Subject, options: Options) -> tuple[xr.Dataset, list[Run]]
     sfreq, epoched = _shared_rate(runs, sources, options), runs[0].epoched
     pieces = _pieces(runs, sources, sfreq, notes)
     channels = _all_channels(runs, sources, sfreq, options, notes)
-    neural, aux = (channels[channels["kind"].isin(NEURAL) == wanted] for wanted in (True, False))
+    neural, aux = (channels[channels["kind"].isin(NEURAL_KINDS) == wanted] for wanted in (True, False))
     events, dropped = _all_events(runs, sources, pieces, sfreq, options, notes)
     salt = sorted((options.reader_options or {}).items())
     n = pieces.attrs["slot"] if epoched else int(pieces["first"].iloc[-1] + pieces["length"].iloc[-1])
@@ -170,7 +170,7 @@ def _all_channels(
     by_name = rows.groupby("name", sort=False)
     if partial := [name for name, count in by_name.size().items() if count < len(runs)]:
         notes.append(f"Not every run has {listing(partial)}. They are NaN in the others.")
-    torn = rows["kind"].isin(NEURAL).groupby(rows["name"]).nunique() > 1
+    torn = rows["kind"].isin(NEURAL_KINDS).groupby(rows["name"]).nunique() > 1
     if torn.any():
         raise InputError(
             f"{listing(torn.index[torn])} are neural in some runs only. Give their type with channels=."

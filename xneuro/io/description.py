@@ -14,13 +14,13 @@ from xneuro.io.ingestion import subjects_in
 from xneuro.io.layout import Location, PathLike, read_manifest
 from xneuro.io.opening import open_parts
 from xneuro.io.readers.run import Run, close_files
-from xneuro.io.run_channels import NEURAL
 from xneuro.io.sources import Options, Subject
 from xneuro.io.tables.reading import CHANNELS, ELECTRODES, EVENTS, read_table
 from xneuro.model.drops import entries_of
 from xneuro.model.errors import InputError, StoreError, listing
 from xneuro.model.events import columns_of
 from xneuro.model.history import history_of
+from xneuro.model.schema import NEURAL_KINDS
 
 Line = tuple[str, str]
 
@@ -97,7 +97,9 @@ def _tables(subject: Subject, options: Options) -> Iterator[Line]:
 
 def _files(runs: list[Run]) -> Iterator[Line]:
     units = [
-        unit or "no unit" for run in runs for unit in run.channels["unit"][run.channels["kind"].isin(NEURAL)]
+        unit or "no unit"
+        for run in runs
+        for unit in run.channels["unit"][run.channels["kind"].isin(NEURAL_KINDS)]
     ]
     forms = listing(dict.fromkeys(run.format for run in runs))
     yield (

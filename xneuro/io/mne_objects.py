@@ -11,10 +11,9 @@ import xarray as xr
 from xneuro.model.errors import InputError
 from xneuro.model.history import record
 from xneuro.model.recording import mask_bad, recording
-from xneuro.model.schema import coordinate
+from xneuro.model.schema import NEURAL_KINDS, coordinate
 from xneuro.model.tasks import block_length, meta
 
-_NEURAL_TYPES = ("ecog", "seeg", "dbs", "eeg")
 _AUX_KINDS = {"stim": "trigger", "ecg": "ecg"}
 _EDGES = ("bad boundary", "edge boundary", "boundary", "new segment/")
 _SKIP = "bad_acq_skip"
@@ -44,9 +43,7 @@ def from_mne(instance: Any) -> xr.Dataset:
 def channel_table(info: Any) -> pd.DataFrame:
     """One row a channel: `name`, `kind`, `status`, and the position in mm with its `space`."""
     table = pd.DataFrame({"name": info["ch_names"], "kind": info.get_channel_types()})
-    table["kind"] = [
-        kind if kind in _NEURAL_TYPES else _AUX_KINDS.get(kind, "misc") for kind in table["kind"]
-    ]
+    table["kind"] = [kind if kind in NEURAL_KINDS else _AUX_KINDS.get(kind, "misc") for kind in table["kind"]]
     table["status"] = np.where(table["name"].isin(info["bads"]), "bad", "good")
     metres = np.array([channel["loc"][:3] for channel in info["chs"]])
     metres[~metres.any(axis=1)] = np.nan
@@ -136,7 +133,7 @@ def _epochs_recording(epochs: Any) -> xr.Dataset:
 
 
 def _divided(values: Any, sfreq: float, channels: pd.DataFrame, **options: Any) -> xr.Dataset:
-    neural = channels["kind"].isin(_NEURAL_TYPES).to_numpy()
+    neural = channels["kind"].isin(NEURAL_KINDS).to_numpy()
     if not neural.any():
         raise InputError("No channel is ECoG, SEEG, DBS or EEG. Set the types with set_channel_types.")
     signal = values if neural.all() else values[..., np.flatnonzero(neural), :]

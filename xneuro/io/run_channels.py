@@ -9,8 +9,8 @@ from xneuro.io.tables.reading import CHANNELS, ELECTRODES, MILLIMETRES, read_tab
 from xneuro.io.units import is_other_quantity, volts_per
 from xneuro.model.errors import InputError, listing
 from xneuro.model.labels import distinct_labels, kind_of_label, label_key, parse_label
+from xneuro.model.schema import NEURAL_KINDS
 
-NEURAL = ("ecog", "seeg", "dbs", "eeg")
 # The columns that say how to read a channel. They are no coordinates.
 READING = ["stream", "row", "gain", "offset", "unit", "bits", "aux"]
 
@@ -48,7 +48,7 @@ def describe_channels(run: Run, source: Source, options: Options) -> pd.DataFram
     if "x" in table and "space" not in table:
         table = _in_millimetres(table, options.position_unit, options.space, run.notes)
     table["kind"] = _kinds(table, options, run.notes)
-    if not table["kind"].isin(NEURAL).any():
+    if not table["kind"].isin(NEURAL_KINDS).any():
         raise InputError(
             f"No channel of {run.files[0]} is neural, by its label or type: {listing(table['name'])}. "
             "Give channels=, a table with name and type (ECOG, SEEG or DBS)."
@@ -113,7 +113,7 @@ def _with_channels(table: pd.DataFrame, rows: pd.DataFrame, notes: list[str]) ->
             f"Channels of type {listing(map(repr, unknown))} go to aux. Neural types are ECOG, SEEG and DBS."
         )
     ours, theirs = (np.array([volts_per(unit) for unit in c], dtype=float) for c in (table["unit"], units))
-    differing = (ours != theirs) & ~np.isnan(ours + theirs) & kinds.isin([*NEURAL, ""])
+    differing = (ours != theirs) & ~np.isnan(ours + theirs) & kinds.isin([*NEURAL_KINDS, ""])
     if differing.any():
         notes.append(
             f"The channels table gives {listing(units[differing].unique())} for {differing.sum()} channels, "
@@ -163,7 +163,7 @@ def _kinds(table: pd.DataFrame, options: Options, notes: list[str]) -> pd.Series
     """A stated kind, else what the label, the position and the unit give away, else "eeg"."""
     names, stated = table["name"], table["kind"].astype(object)
     labelled = names.map(kind_of_label).astype(object)
-    doubtful = stated.isin(NEURAL) & labelled.isin(["ecg", "trigger", "audio"])
+    doubtful = stated.isin(NEURAL_KINDS) & labelled.isin(["ecg", "trigger", "audio"])
     if doubtful.any():
         notes.append(
             f"{listing(names[doubtful])} are typed as neural, against their labels. channels= sets types."
@@ -178,7 +178,13 @@ def _kinds(table: pd.DataFrame, options: Options, notes: list[str]) -> pd.Series
     # Beside channels in volts, one with no unit is no contact, unless its label or its position says so.
     contact = names.map(lambda name: bool(parse_label(name)[0])).astype(bool) | placed
     settled = names.isin(options.unit) if isinstance(options.unit, dict) else False
-    odd = (kinds == "") & ~volts & ~contact & ~np.asarray(settled) & volts[kinds.isin([*NEURAL, ""])].any()
+    odd = (
+        (kinds == "")
+        & ~volts
+        & ~contact
+        & ~np.asarray(settled)
+        & volts[kinds.isin([*NEURAL_KINDS, ""])].any()
+    )
     if odd.any():
         notes.append(f"{listing(names[odd])} have no unit of voltage, and go to aux. channels= sets types.")
     return kinds.mask(odd, "misc").replace("", "eeg")

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 
 from xneuro.io.readers.run import Run, Stream
-from xneuro.io.run_channels import NEURAL
 from xneuro.io.sources import Options
 from xneuro.io.timeline import Timeline, lay_out
 from xneuro.io.units import given_volts, is_plausible, likeliest_unit, volts_per
 from xneuro.kernels import bad_channels
 from xneuro.model.errors import InputError, listing
+from xneuro.model.schema import NEURAL_KINDS
 
 
 def clock_of(run: Run) -> Stream:
     """The stream that sets a run's rate and segments: the fastest with a neural channel."""
-    neural = run.channels["stream"][run.channels["kind"].isin(NEURAL)].unique()
+    neural = run.channels["stream"][run.channels["kind"].isin(NEURAL_KINDS)].unique()
     return max((run.streams[stream] for stream in neural), key=lambda stream: stream.sfreq)
 
 
 def judged_channels(run: Run, options: Options) -> pd.DataFrame:
     """The run's channels with a `gain` and an `offset` that give volts, and bad ones marked."""
     table, clock = run.channels.copy(), clock_of(run)
-    neural = table["kind"].isin(NEURAL).to_numpy()
+    neural = table["kind"].isin(NEURAL_KINDS).to_numpy()
     names, pieces = list(table["name"][neural]), lay_out([clock], clock.sfreq, run.epoched)
     timeline = Timeline.of([run], names, pieces, clock.sfreq)
     segments = np.stack([pieces["first"], pieces["first"] + pieces["length"]], axis=1)

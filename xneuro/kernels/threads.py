@@ -28,16 +28,17 @@ def _controller() -> ThreadpoolController:
 
 @functools.cache
 def _reuse_freed_memory() -> None:
-    """In a worker that has Dask's default allocator setting, go back to glibc's usual limits.
+    """In a worker that has Dask's default allocator setting, let arrays of up to 4 MB be reused.
 
     Dask's setting makes glibc hand every array above 128 kB back to the system when it is freed, and kernels
-    then spend a quarter of their time in page faults. A setting of the user's own is left alone.
+    then spend a quarter of their time in page faults. Larger arrays get huge pages from NumPy, and
+    still go back at once. A setting of the user's own is left alone.
     """
     if os.environ.get("MALLOC_TRIM_THRESHOLD_") == "65536" and platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold = -1, -3
         mallopt = ctypes.CDLL(None).mallopt
-        mallopt(mmap_threshold, 2**25)
-        mallopt(trim_threshold, 2**26)
+        mallopt(mmap_threshold, 2**22)
+        mallopt(trim_threshold, 2**25)
 
 
 def serial(function: Callable[P, R]) -> Callable[P, R]:

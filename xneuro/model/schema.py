@@ -88,6 +88,7 @@ OTHER_COORDS = {
 
 DECLARED = PADDED_DIMS | SHARED_DIMS | CHANNEL_COORDS | OTHER_COORDS
 PAIR_DIMS = ("source", "target")
+NEURAL_KINDS = ("ecog", "seeg", "dbs", "eeg")
 SIGNAL_UNITS = "V"
 
 # Names of results. A user's column may not take one, since the column can become a result's coordinate.

@@ -8,10 +8,10 @@ import xarray as xr
 
 from xneuro.model.events import columns_of, is_missing
 from xneuro.model.recording import aux_of, is_epoched, signal_of
+from xneuro.model.schema import NEURAL_KINDS
 from xneuro.model.subjects import only_subject
 from xneuro.model.timing import nearest_sample, segments_of, sfreq_of, times_of
 
-_NEURAL_TYPES = ("ecog", "seeg", "dbs", "eeg")
 _AUX_TYPES = {"trigger": "stim", "ecg": "ecg"}
 _FRAMES = {"mni": "mni_tal", "fsaverage": "mni_tal", "mni_tal": "mni_tal", "head": "head", "mri": "mri"}
 
@@ -47,7 +47,7 @@ def _info(data: xr.Dataset, empty: Any) -> Any:
     import mne
 
     names = data["channel"].values.tolist()
-    types = [kind if kind in _NEURAL_TYPES else "seeg" for kind in data["kind"].values]
+    types = [kind if kind in NEURAL_KINDS else "seeg" for kind in data["kind"].values]
     if "aux" in data:
         names += data["aux_channel"].values.tolist()
         types += [_AUX_TYPES.get(kind, "misc") for kind in data["aux_kind"].values]

@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-__all__ = ["naming", "phrases", "repetition", "truth", "verbs", "words"]  # noqa: F822
+__all__ = ["naming", "phrases", "repetition", "truth", "verbs", "words"]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,7 +9,8 @@ import xarray as xr
 from scipy import fft
 
 from xneuro.kernels.gabor import Bank, duration
-from xneuro.model.errors import InputError, check_band, check_between, check_count, listing
+from xneuro.model.bands import band_coords, checked_bands
+from xneuro.model.errors import InputError, check_between, check_count, listing
 from xneuro.model.schema import coordinate
 from xneuro.model.timing import segments_of, sfreq_of
 
@@ -52,22 +53,21 @@ def filters_for(data: xr.Dataset, freqs: Freqs, bands: Bands, fbw: Widths, decim
     if bands is not None:
         if freqs is not None:
             raise InputError("Both freqs and bands were given. Give one of the two.")
-        if not isinstance(bands, Mapping) or not bands:
-            raise InputError(f'bands={bands!r} cannot be used. Give a dict, such as {{"high": (80, 200)}}.')
-        edges = np.array([check_band(f"The band {name!r}", band, sfreq) for name, band in bands.items()])
+        named = checked_bands(bands, sfreq)
+        edges = list(named.values())
         widths = _widths(fbw, len(edges))
         centres = [_band_centres(low, high, width) for (low, high), width in zip(edges, widths, strict=True)]
-        labels = {"band": list(bands), "l_freq": edges[:, 0], "h_freq": edges[:, 1]}
+        coords = band_coords(named)
     else:
         chosen = _default_freqs(sfreq, seconds, _widths(fbw, 1)[0]) if freqs is None else _freqs(freqs)
         widths = _widths(fbw, len(chosen))
         centres = [(freq,) for freq in chosen.tolist()]
-        labels = {"freq": chosen}
+        coords = {"freq": coordinate("freq", "freq", chosen)}
     for own, width in zip(centres, widths, strict=True):
         _check_fit(own, width, sfreq, seconds)
-    dim = next(iter(labels))
+    dim = "freq" if bands is None else "band"
     bank = Bank(sfreq, decimation(sfreq, decim), tuple(centres), widths)
-    return Filters(bank, dim, {name: coordinate(name, dim, values) for name, values in labels.items()})
+    return Filters(bank, dim, coords)
 
 
 def _freqs(freqs: Any) -> np.ndarray:

@@ -113,7 +113,7 @@ def connection(
 
     shown = show(data, name, ("curve", "time"), prepare=pick, marks=marks, most=36)
     if not shown.panels:
-        raise InputError("No connection in connections is significant. Name a source and a target instead.")
+        raise InputError("None of the connections is significant. Name a source and a target instead.")
     colours = curve_colours(shown.panels)
     keys: dict[str, Any] = {label: line_key(colour) for label, colour in colours.items()}
     sheet = Sheet(shown.titles, (5.4, 3.0) if len(shown.panels) == 1 else (3.6, 2.5), ax)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
@@ -15,9 +15,9 @@ from xneuro.model.history import history_of
 from xneuro.model.recording import mask_bad
 from xneuro.model.subjects import split
 
-Data = xr.Dataset | xr.DataArray
-Item = Data | pd.DataFrame | Figure
-Sources = Item | PathLike | Sequence[Item | PathLike] | Mapping[Any, Item | PathLike]
+Data: TypeAlias = xr.Dataset | xr.DataArray
+Item: TypeAlias = Data | pd.DataFrame | Figure
+Sources: TypeAlias = Item | PathLike | Sequence[Item | PathLike] | Mapping[Any, Item | PathLike]
 
 # A result is drawn from memory. A recording is not, and may have any size.
 MOST_BYTES = 2e9
@@ -58,13 +58,6 @@ def computed_subjects(data: Data) -> Iterator[tuple[str, Data]]:
         yield name or "", mask_bad(part) if is_recording(part) else part.compute()  # type: ignore[arg-type]
 
 
-def as_dataset(data: Data) -> xr.Dataset:
-    """A DataArray as a Dataset of one variable."""
-    if isinstance(data, xr.Dataset):
-        return data
-    return data.to_dataset(name="value" if data.name is None or data.name in data.coords else data.name)
-
-
 def _opened(source: Any, storage_options: Mapping[str, Any] | None) -> Item:
     if isinstance(source, str | os.PathLike):
         source = open_result(source, storage_options=storage_options)
@@ -86,7 +79,7 @@ def _name_of(source: Any) -> str:
         return "Table" if isinstance(source, pd.DataFrame) else "Figure"
     if is_recording(source):
         return "Trials" if "trial" in source.dims else "Recording"
-    last = (history_of(source) or [None])[-1]
+    last = next(reversed(history_of(source)), None)
     return str(last.get("call", "Result")) if isinstance(last, Mapping) else "Result"
 
 

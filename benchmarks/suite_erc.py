@@ -11,12 +11,30 @@ CHANNELS, ORDER, SAMPLES, TRIALS = 97, 4, 6000, 12
 
 
 def plain_pdc(x):
-    """One trial: a rank-one update a sample, then PDC at every whole Hz of the bands, each taken once."""
-    x = (x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)
-    freqs = np.arange(125, 301)
+    """One trial: a rank-one update a sample, then PDC at every whole Hz of the bands, each taken once.
+
+    It reuses its buffers and takes a few frequencies at a time, since large temporaries would slow it.
+    """
+    x = ((x - x.mean(axis=1, keepdims=True)) / x.std(axis=1, keepdims=True)).T.copy()
+    freqs, n = np.arange(125, 301), CHANNELS * ORDER
     means = np.array([(freqs >= low) & (freqs <= high) for low, high in PAPER_BANDS.values()]) / 51
-    states = plain.kalman(x[None], ORDER, range(40, SAMPLES, 40))
-    return np.array([np.tensordot(means, plain.pdc(state, freqs / 1000), 1) for state in states])
+    batches = np.array_split(np.arange(len(freqs)), 44)
+    state, covariance, r, c = np.zeros((n, CHANNELS)), 1e-4 * np.eye(n), 0.01 * CHANNELS, 0.02
+    step, update, out = np.empty_like(state), np.empty_like(covariance), []
+    for t in range(ORDER, SAMPLES):
+        h = x[t - ORDER : t][::-1].ravel()
+        error, spread = x[t] - h @ state, covariance @ h
+        r = (1 - c) * r + c * error @ error
+        gain = spread / (h @ spread + r)
+        state += np.outer(gain, error, out=step)
+        covariance -= np.outer(gain, spread, out=update)
+        covariance.flat[:: n + 1] += c**2
+        if t % 40 == 0:
+            lags = state.reshape(ORDER, CHANNELS, CHANNELS)
+            out.append(
+                sum(np.tensordot(means[:, own], plain.pdc(lags, freqs[own] / 1000), 1) for own in batches)
+            )
+    return np.array(out)
 
 
 def run():

@@ -2,6 +2,7 @@
 
 import importlib
 import os
+import subprocess
 import sys
 from pathlib import Path
 
@@ -23,12 +24,17 @@ def main(package: str, page: str, columns: list[str]) -> None:
     unknown = set(sys.argv[1:]) - set(suites)
     if unknown:
         raise SystemExit(f"No suite is called {', '.join(unknown)}. Choose from: {', '.join(suites)}.")
-    for name in sys.argv[1:] or suites:
-        lines = []
-        for row in importlib.import_module(f"{package}.suite_{name}").run():
-            lines.append(_line([name, *row.cells()]))
-            print(lines[-1], flush=True)
-        _rewrite(DOCS / page, columns, suites, name, lines)
+    names = sys.argv[1:] or suites
+    if len(names) > 1:
+        # A process for each, so that none inherits another's heap.
+        for name in names:
+            subprocess.run([sys.executable, "-m", package, name], check=True)
+        return
+    lines = []
+    for row in importlib.import_module(f"{package}.suite_{names[0]}").run():
+        lines.append(_line([names[0], *row.cells()]))
+        print(lines[-1], flush=True)
+    _rewrite(DOCS / page, columns, suites, names[0], lines)
 
 
 def _line(cells: list[str]) -> str:

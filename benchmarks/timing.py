@@ -45,5 +45,5 @@ class Row:
         if self.theirs is None:
             return [self.case, duration(self.ours), self.peer, "", self.note]
         ratio = self.theirs / self.ours
-        shown = f"{ratio:.0f}×" if ratio >= 10 else f"{ratio:.2g}×"
+        shown = f"{ratio:.0f}×" if ratio >= 10 else f"{ratio:.2f}×"
         return [self.case, duration(self.ours), f"{self.peer}: {duration(self.theirs)}", shown, self.note]

@@ -47,7 +47,10 @@ def test_a_wheel_holds_the_catalogs_and_every_file_of_the_package(tmp_path):
         p.relative_to(ROOT).as_posix() for p in (ROOT / "xneuro").rglob("*.*") if "__pycache__" not in p.parts
     }
     assert own <= held
-    code = "import xneuro as xn; print(xn.__file__, xn.catalog()['phrases'].read().sizes['subject'], list(xn.catalog('recordings')))"
+    code = (
+        "import xneuro as xn; "
+        "print(xn.__file__, xn.catalog()['phrases'].read().sizes['subject'], list(xn.catalog('recordings')))"
+    )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     printed = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True

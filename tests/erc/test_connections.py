@@ -207,7 +207,7 @@ def test_bad_options_are_refused_at_the_call(trials, no_compute, options, messag
 
 
 def test_one_trial_or_continuous_data_is_refused_with_a_remedy(trials, no_compute):
-    with pytest.raises(xn.InputError, match="too few trials.*start='cold'"):
+    with pytest.raises(xn.InputError, match=r"too few trials.*start='cold'"):
         trials.isel(trial=[0]).erc.pdc()
     with pytest.raises(xn.InputError, match=r"prep\.epoch"):
         xn.from_array(np.zeros((2, 100)), 1000).erc.pdc()

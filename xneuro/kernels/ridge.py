@@ -4,7 +4,8 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_lapack_funcs
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
+from scipy.sparse.linalg import LinearOperator, cg
 
 from xneuro.kernels.lagged import Design, Moments
 
@@ -64,7 +65,7 @@ def choose_penalty(design: Design, moments: Moments, channels: np.ndarray, gap: 
     @functools.cache
     def error(at: int) -> float:
         inside = 0 <= at < len(PENALTIES)
-        model = _solve(covariance.copy(), inner, channels, PENALTIES[at]) if inside else None
+        model = _solve(covariance, inner, channels, PENALTIES[at]) if inside else None
         return (
             np.inf if model is None else float(np.mean((model.predict(design, held) - design.y[held]) ** 2))
         )
@@ -77,12 +78,25 @@ def choose_penalty(design: Design, moments: Moments, channels: np.ndarray, gap: 
 
 
 def _solve(covariance: np.ndarray, moments: Moments, channels: np.ndarray, penalty: float) -> Ridge | None:
-    """Overwrites `covariance`, whose upper triangle is the lower one of its transpose, in LAPACK's order."""
-    lags = len(moments.products)
-    covariance[np.diag_indices_from(covariance)] += penalty * np.tile(moments.variances[channels], lags)
-    posv = get_lapack_funcs("posv", [covariance])
-    right = moments.covariances[:, channels].ravel().astype(covariance.dtype)
-    _, solution, failed = posv(covariance.T, right, lower=True, overwrite_a=True)
+    """The upper triangle of `covariance` is the lower one of its transpose, in LAPACK's order.
+
+    The penalty bounds the condition, so conjugate gradients usually need far less than a factorisation.
+    They get about as long as that would take, and it takes over if they have not converged.
+    """
+    lags, dtype = len(moments.products), covariance.dtype
+    diagonal = (penalty * np.tile(moments.variances[channels], lags)).astype(dtype)
+    right = moments.covariances[:, channels].ravel().astype(dtype)
+    symv = get_blas_funcs("symv", [covariance])
+    system = LinearOperator(
+        covariance.shape, lambda v: symv(1, covariance.T, v, lower=1) + diagonal * v, dtype=dtype
+    )
+    solution, failed = cg(system, right, rtol=np.finfo(dtype).eps ** 0.6, maxiter=1 + len(right) // 20)
+    if failed:
+        matrix = covariance.copy()
+        matrix[np.diag_indices_from(matrix)] += diagonal
+        _, solution, failed = get_lapack_funcs("posv", [matrix])(
+            matrix.T, right, lower=True, overwrite_a=True
+        )
     if failed:
         return None
     weights = np.zeros(moments.means.shape)

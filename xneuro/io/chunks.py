@@ -6,8 +6,10 @@ import numpy as np
 import zarr
 from zarr.storage import WrapperStore
 
+from xneuro.io import direct
 from xneuro.io.layout import Location, read_manifest
 from xneuro.model.errors import StoreError
+from xneuro.model.tasks import Region
 
 Index = tuple[int, ...]
 
@@ -37,6 +39,8 @@ def open_array(location: Location, path: str) -> zarr.Array:
 def read(location: Location, array: zarr.Array, index: Index | None = None) -> np.ndarray:
     """One chunk of `array`, or all of it."""
     try:
+        if index is not None and direct.is_numeric(array):
+            return direct.read_chunk(location, array, index)
         values = np.asarray(array[...] if index is None else array[_region(array, index)])
     except (OSError, ValueError, RuntimeError) as error:
         raise StoreError(
@@ -45,12 +49,15 @@ def read(location: Location, array: zarr.Array, index: Index | None = None) -> n
     return values.astype(object) if values.dtype.kind in "TU" else values
 
 
-def read_block(location: Location, path: str, fingerprint: str, block_id: Any = None) -> np.ndarray:
+def read_block(location: Location, path: str, fingerprint: str, region: Region) -> np.ndarray:
     """Task: one chunk of the array at `path`, if the store is still the one that was opened."""
     groups = (read_manifest(location) or {"groups": []})["groups"]
     if not any(group["fingerprint"] == fingerprint for group in groups):
         raise StoreError(f"{location} was moved, removed or overwritten after it was opened. Open it again.")
-    return read(location, open_array(location, path), block_id)
+    array = open_array(location, path)
+    return read(
+        location, array, tuple(own.start // size for own, size in zip(region, array.chunks, strict=True))
+    )
 
 
 def write_block(block: np.ndarray, location: Location, path: str, block_id: Any = None) -> np.ndarray:
@@ -66,9 +73,11 @@ def write(location: Location, array: zarr.Array, values: np.ndarray, index: Inde
     if values.dtype.kind in "OU":
         values = values.astype(np.dtypes.StringDType())
     try:
-        array.with_config({"write_empty_chunks": True})[... if index is None else _region(array, index)] = (
-            values
-        )
+        if index is not None and direct.is_numeric(array):
+            direct.write_chunk(location, array, values, index)
+        else:
+            region = ... if index is None else _region(array, index)
+            array.with_config({"write_empty_chunks": True})[region] = values
     except OSError as error:
         raise write_error(location, error) from error
 
@@ -101,5 +110,5 @@ def absent(location: Location, path: str) -> list[Index]:
     return [index for index in indexes if array.metadata.encode_chunk_key(index) not in present]
 
 
-def _region(array: zarr.Array, index: Index) -> tuple[slice, ...]:
+def _region(array: zarr.Array, index: Index) -> Region:
     return tuple(slice(i * size, (i + 1) * size) for i, size in zip(index, array.chunks, strict=True))

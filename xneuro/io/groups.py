@@ -13,12 +13,12 @@ import zarr
 from dask.tokenize import tokenize
 
 from xneuro.io import chunks
+from xneuro.io.direct import COMPRESSORS, is_small, read_small, write_small
 from xneuro.io.layout import Location, array_names, write_group
-from xneuro.io.small_arrays import COMPRESSORS, is_small, read_small, write_small
 from xneuro.model.errors import InputError, StoreError
 from xneuro.model.history import plain
 from xneuro.model.schema import text_array
-from xneuro.model.tasks import meta
+from xneuro.model.tasks import from_reader, meta
 from xneuro.model.timing import rate_of, time_axis
 
 # Kept on `time` where it is arange / sfreq, so that opening a long recording need not read it.
@@ -178,11 +178,6 @@ def _variable(location: Location, key: str, token: str | None) -> xr.Variable:
         values = chunks.read(location, array)
     else:
         dtype = object if array.dtype.kind in "TU" else array.dtype
-        values = da.map_blocks(
-            functools.partial(chunks.read_block, location, key, token),
-            chunks=da.core.normalize_chunks(array.chunks, array.shape),
-            meta=meta(array.ndim, dtype),
-            dtype=dtype,
-            token="read",
-        )
+        read = functools.partial(chunks.read_block, location, key, token)
+        values = from_reader(read, da.core.normalize_chunks(array.chunks, array.shape), dtype, "read")
     return xr.Variable(dims, values, attrs)

@@ -111,17 +111,18 @@ def write_group(location: Location, path: str, attributes: Mapping[str, Any]) ->
     write_file(location, f"{path}/zarr.json".lstrip("/"), content.encode())
 
 
-def write_file(location: Location, key: str, content: bytes) -> None:
-    """Write one file of a store, whole or not at all."""
+def write_file(location: Location, key: str, content: bytes | memoryview, writer: str = "") -> None:
+    """Write one file of a store, whole or not at all. Each of several writers at once needs its own name."""
     if not location.is_local:
         filesystem, root = location.filesystem()
-        filesystem.pipe_file(f"{root}/{key}", content)
+        filesystem.pipe_file(f"{root}/{key}", bytes(content))
         return
     path = f"{location.url}/{key}"
     os.makedirs(os.path.dirname(path), exist_ok=True)
-    with open(f"{path}.partial", "wb") as file:
+    draft = f"{path}.{writer}.partial" if writer else f"{path}.partial"
+    with open(draft, "wb") as file:
         file.write(content)
-    os.replace(f"{path}.partial", path)
+    os.replace(draft, path)
 
 
 @contextlib.contextmanager

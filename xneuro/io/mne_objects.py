@@ -12,7 +12,7 @@ from xneuro.model.errors import InputError
 from xneuro.model.history import record
 from xneuro.model.recording import mask_bad, recording
 from xneuro.model.schema import NEURAL_KINDS, coordinate
-from xneuro.model.tasks import block_length, meta
+from xneuro.model.tasks import Region, block_length, from_reader
 
 _AUX_KINDS = {"stim": "trigger", "ecg": "ecg"}
 _EDGES = ("bad boundary", "edge boundary", "boundary", "new segment/")
@@ -97,23 +97,15 @@ def _raw_recording(raw: Any, channels: pd.DataFrame, events: pd.DataFrame) -> xr
     if raw.preload:
         values = raw.get_data().astype(np.float32)
     else:
-        length = block_length(len(channels))
-        values = da.map_blocks(
-            functools.partial(_read_block, raw.copy(), length),
-            chunks=da.core.normalize_chunks((-1, length), (len(channels), n)),
-            meta=meta(2, np.float32),
-            dtype=np.float32,
-        )
+        chunks = da.core.normalize_chunks((-1, block_length(len(channels))), (len(channels), n))
+        values = from_reader(functools.partial(_read_block, raw.copy()), chunks, np.float32, "read")
     spans = stretches_of(raw) / sfreq
     segments = pd.DataFrame({"start": spans[:, 0], "stop": spans[:, 1], "name": ""})
     return _divided(values, sfreq, channels, events=events, segments=segments)
 
 
-def _read_block(raw: Any, length: int, block_id: Any = None) -> np.ndarray:
-    start = block_id[1] * length
-    return raw.get_data(start=start, stop=min(start + length, raw.n_times), verbose="error").astype(
-        np.float32
-    )
+def _read_block(raw: Any, region: Region) -> np.ndarray:
+    return raw.get_data(start=region[1].start, stop=region[1].stop, verbose="error").astype(np.float32)
 
 
 def _epochs_recording(epochs: Any) -> xr.Dataset:

@@ -13,7 +13,7 @@ from dask.tokenize import tokenize
 from xneuro.io.readers.run import Run, Stamp, Stream, stamp_of
 from xneuro.kernels import resampling
 from xneuro.model.errors import InputError, XneuroError
-from xneuro.model.tasks import batch_size, block_length, meta
+from xneuro.model.tasks import Region, batch_size, block_length, from_reader
 from xneuro.model.timing import first_from
 from xneuro.prep.sound import envelope_at
 
@@ -108,21 +108,16 @@ class Timeline:
 
     def continuous(self, chunks: tuple[int, ...]) -> da.Array:
         """(channel, time), lazily."""
-        return self._lazy(
-            functools.partial(_time_block, self, chunks[0], sum(chunks)), ((self.width,), chunks)
-        )
+        return self._lazy(functools.partial(_time_block, self), ((self.width,), chunks))
 
     def trials(self, slot: int) -> da.Array:
         """(trial, channel, time), lazily, where each piece lies in its own `slot` samples."""
         shape = (len(self.pieces), self.width, slot)
         chunks = da.core.normalize_chunks((batch_size(4 * self.width * slot), -1, -1), shape)
-        return self._lazy(functools.partial(_trial_block, self, chunks[0][0], slot), chunks)
+        return self._lazy(functools.partial(_trial_block, self, slot), chunks)
 
     def _lazy(self, task: Any, chunks: Any) -> da.Array:
-        name = "ingest-" + tokenize(self.token, chunks)
-        return da.map_blocks(
-            task, chunks=chunks, meta=meta(len(chunks), np.float32), dtype=np.float32, name=name
-        )
+        return from_reader(task, chunks, np.float32, "ingest", self.token)
 
 
 def time_chunks(n: int, channels: int) -> tuple[int, ...]:
@@ -130,12 +125,12 @@ def time_chunks(n: int, channels: int) -> tuple[int, ...]:
     return da.core.normalize_chunks(block_length(channels), (n,))[0]
 
 
-def _time_block(timeline: Timeline, length: int, n: int, block_id: Any = None) -> np.ndarray:
-    return timeline.read(block_id[1] * length, min((block_id[1] + 1) * length, n))
+def _time_block(timeline: Timeline, region: Region) -> np.ndarray:
+    return timeline.read(region[1].start, region[1].stop)
 
 
-def _trial_block(timeline: Timeline, batch: int, slot: int, block_id: Any = None) -> np.ndarray:
-    first, last = block_id[0] * batch, min((block_id[0] + 1) * batch, len(timeline.pieces))
+def _trial_block(timeline: Timeline, slot: int, region: Region) -> np.ndarray:
+    first, last = region[0].start, region[0].stop
     return timeline.read(first * slot, last * slot).reshape(timeline.width, -1, slot).swapaxes(0, 1)
 
 

@@ -2,12 +2,16 @@
 
 import functools
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import dask.array as da
 import numpy as np
 from dask.array.overlap import ensure_minimum_chunksize, overlap
+from dask.tokenize import tokenize
 from numpy.typing import DTypeLike
+
+Region = tuple[slice, ...]
 
 _BLOCK_BYTES = 32 * 2**20
 
@@ -30,6 +34,39 @@ def meta(ndim: int, dtype: DTypeLike) -> np.ndarray:
 def lazy(array: Any) -> da.Array:
     """`array` as a Dask array; a NumPy array becomes one block."""
     return array if isinstance(array, da.Array) else da.from_array(np.asarray(array), chunks=-1)
+
+
+def from_reader(
+    read: Callable[[Region], np.ndarray], chunks: Any, dtype: DTypeLike, name: str, identity: Any = None
+) -> da.Array:
+    """The array whose blocks `read` gives, from their slices. `identity` stands for `read` in its token.
+
+    A cluster reads the blocks of `from_array` only as workers have room. With `map_blocks`, it would often
+    read a whole study first.
+    """
+    return da.from_array(
+        _Reader(read, tuple(map(sum, chunks)), np.dtype(dtype)),
+        chunks,
+        name=f"{name}-{tokenize(read if identity is None else identity, chunks)}",
+        getitem=_read,
+        meta=meta(len(chunks), dtype),
+        inline_array=True,
+    )
+
+
+@dataclass(frozen=True)
+class _Reader:
+    read: Callable[[Region], np.ndarray]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+
+def _read(reader: _Reader, region: Region) -> np.ndarray:
+    return reader.read(region)
 
 
 def one_task(

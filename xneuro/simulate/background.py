@@ -6,14 +6,13 @@ computed alone and always comes out the same.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import dask.array as da
 import numpy as np
 from scipy import fft
 
 from xneuro.kernels.threads import serial
-from xneuro.model.tasks import block_length, meta
+from xneuro.model.tasks import Region, block_length, from_reader
 from xneuro.stats.streams import stream
 
 _DRAW = 2**12
@@ -83,18 +82,11 @@ def assemble(parts: Sequence[Part], rows: int, n: int, scale: float = 50e-6) -> 
     Give each part as a `functools.partial` of a module's function, so that the array's name is the same in
     every process and a save of it can resume.
     """
-    length = block_length(rows)
-    return da.map_blocks(
-        functools.partial(_sum_block, tuple(parts), length, n, scale),
-        chunks=da.core.normalize_chunks((-1, length), (rows, n)),
-        meta=meta(2, np.float32),
-        dtype=np.float32,
-        token="simulate",
-    )
+    chunks = da.core.normalize_chunks((-1, block_length(rows)), (rows, n))
+    return from_reader(functools.partial(_sum_block, tuple(parts), scale), chunks, np.float32, "simulate")
 
 
 @serial
-def _sum_block(parts: Sequence[Part], length: int, n: int, scale: float, block_id: Any = None) -> np.ndarray:
-    start = block_id[1] * length
-    total = functools.reduce(np.add, (part(start, min(start + length, n)) for part in parts))
+def _sum_block(parts: Sequence[Part], scale: float, region: Region) -> np.ndarray:
+    total = functools.reduce(np.add, (part(region[1].start, region[1].stop) for part in parts))
     return (total * np.float32(scale)).astype(np.float32, copy=False)

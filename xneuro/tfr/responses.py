@@ -24,8 +24,8 @@ from xneuro.tfr.outcomes import coords_beside_z, fdr_corrected, two_sided_p, ver
 from xneuro.tfr.sections import ROWS, Section, sections_of, summed_over_sections
 from xneuro.tfr.trials import Span, ends_of, samples_in
 
-# What a section adds up, for each time: trials, baseline means, changes, their squares, the null's variance.
-_SUMS = 5
+# A section adds up trials and baseline means, then for each time changes, their squares and the null's variance.
+_ONCE, _EACH_TIME = 2, 3
 # An SD below this share of the amplitude is rounding.
 _FLAT = 1e-6
 _EPOCHS_AT_ONCE = 16
@@ -114,9 +114,18 @@ def tested_responses(
     sums = _sums(data, signal, source, epochs, test)
     sums = sums.rechunk({0: ROWS}, method="tasks")
     summary = functools.partial(_summary, null=test.null, baseline=epochs.baseline)
-    chunks = (sums.chunks[0], (5,), *sums.chunks[2:])
-    values = sums.map_blocks(summary, chunks=chunks, meta=meta(5, float), token="responses")
-    values = values[:, :, 0].swapaxes(0, 1) if epochs.by is None else values.transpose(1, 2, 0, 3, 4)
+    axes = {"v": 5, "t": len(epochs.times)}
+    values = da.blockwise(
+        summary,
+        "vgcmt",
+        sums,
+        "cgms",
+        new_axes=axes,
+        concatenate=True,
+        meta=meta(5, float),
+        token="responses",
+    )
+    values = values[:, 0] if epochs.by is None else values
     uncorrected, (z, percent, error, trials) = values[0], values[1:].astype(np.float32)
     dims = (*([] if epochs.by is None else [epochs.by]), "channel", dim, "time")
     p = fdr_corrected(uncorrected) if test.correction == "fdr" else uncorrected
@@ -160,7 +169,7 @@ def _sums(data: xr.Dataset, signal: da.Array, source: Source, epochs: Epochs, te
                 baseline=epochs.baseline,
                 test=test._replace(correction="", alpha=0),
             )
-    shape = (_SUMS, len(epochs.starts), source.size, length)
+    shape = (len(epochs.starts), source.size, _ONCE + _EACH_TIME * length)
     halo = source.reach + length * decim
     return summed_over_sections(signal, segments_of(data), tasks, decim, halo, shape, np.float32)
 
@@ -182,7 +191,7 @@ def _section_sums(
     n, starts = section.stop - section.start, [own - section.start for own in starts]
     rng = stream(test.seed, "event shifts", section.number)
     shifts = None if test.permutations is None else rng.random(test.permutations)
-    out = np.zeros((len(x), _SUMS, len(starts), source.size, length), np.float32)
+    out = np.zeros((len(x), len(starts), source.size, _ONCE + _EACH_TIME * length), np.float32)
     plans: dict[bytes, tuple[list[np.ndarray], EventShifts | None]] = {}
     series = source.amplitudes(x, segments, section.start * source.decim - origin, count)
     for member, amplitude in enumerate(series):
@@ -198,10 +207,10 @@ def _section_sums(
                 continue
             values = amplitude if len(rows) == len(x) else amplitude[rows]
             for group, own in enumerate(whole):
-                out[rows, :-1, group, member] = _epoch_sums(values, own, length, baseline)
+                out[rows, group, member, :-length] = _epoch_sums(values, own, length, baseline)
             if test.null != "baseline":
                 values = values[:, :n] if mask.all() else values[:, :n][:, mask[:n]]
-                out[rows, -1, :, member] = null.variance(values).swapaxes(0, 1)
+                out[rows, :, member, -length:] = null.variance(values).swapaxes(0, 1)
     return out
 
 
@@ -223,21 +232,23 @@ def _plan(
 
 def _epoch_sums(values: np.ndarray, starts: np.ndarray, length: int, baseline: slice) -> np.ndarray:
     windows = np.lib.stride_tricks.sliding_window_view(values, length, axis=1)
-    sums = np.zeros((len(values), _SUMS - 1, length))
+    sums = np.zeros((len(values), _ONCE + 2 * length))
     sums[:, 0] = len(starts)
     for batch in np.split(starts, range(_EPOCHS_AT_ONCE, len(starts), _EPOCHS_AT_ONCE)):
         epochs = windows[:, batch]
         rest = epochs[..., baseline].mean(axis=2, keepdims=True)
         epochs -= rest
-        sums[:, 1] += rest.sum(axis=1)
-        sums[:, 2] += epochs.sum(axis=1)
-        sums[:, 3] += np.einsum("ret,ret->rt", epochs, epochs)
+        sums[:, 1:_ONCE] += rest.sum(axis=1)
+        sums[:, _ONCE:-length] += epochs.sum(axis=1)
+        sums[:, -length:] += np.einsum("ret,ret->rt", epochs, epochs)
     return sums
 
 
 def _summary(sums: np.ndarray, null: str, baseline: slice) -> np.ndarray:
-    """The uncorrected p, z, percent, its SE and the trials' count."""
-    trials, rest, change, squares, variance = sums.swapaxes(0, 1).astype(float)
+    """The uncorrected p, z, percent, its SE and the trials' count, each on (group, channel, member, time)."""
+    sums = sums.swapaxes(0, 1).astype(float)
+    trials, rest = np.split(sums[..., :_ONCE], _ONCE, axis=-1)
+    change, squares, variance = np.split(sums[..., _ONCE:], _EACH_TIME, axis=-1)
     with np.errstate(invalid="ignore", divide="ignore"):
         if null == "baseline":
             variance = change[..., baseline].var(axis=-1, ddof=1, keepdims=True)
@@ -247,4 +258,4 @@ def _summary(sums: np.ndarray, null: str, baseline: slice) -> np.ndarray:
         if null == "shifts":
             # A burst in one or two trials gives a z far out in the normal tail, but never a large t.
             p = np.maximum(p, 2 * special.stdtr(trials - 1, -np.abs(change / spread)))
-        return np.stack([p, z, 100 * change / rest, 100 * spread / rest, trials], axis=1)
+        return np.stack(np.broadcast_arrays(p, z, 100 * change / rest, 100 * spread / rest, trials))

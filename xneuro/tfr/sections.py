@@ -19,6 +19,7 @@ from xneuro.model.tasks import meta
 _WHOLE_SECONDS, _CUT_SECONDS = 360.0, 120.0
 _SLACK = 1.05
 ROWS = 8
+_FEWEST_TASKS = 8
 
 
 class Section(NamedTuple):
@@ -56,22 +57,40 @@ def summed_over_sections(
     A task gets `x` (row, time) with up to `halo` more samples at each end, the `segments` as positions along
     x, and `origin`, the position in the recording of x's first sample.
     """
-    signal = signal.rechunk({0: ROWS}, method="tasks")
+    # Many sections are work enough to spread, and then blocks need not be cut up and sent around.
+    rows = ROWS * math.ceil(len(signal) / ROWS / math.ceil(_FEWEST_TASKS / len(tasks)))
+    signal = signal.rechunk({0: rows}, method="tasks")
     axes = tuple(f"new{axis}" for axis in range(len(shape)))
     parts = []
     for section, task in tasks.items():
         origin = max(0, section.start * decim - halo)
+        own = functools.partial(task, segments=segments - origin, origin=origin)
         part = da.blockwise(
-            functools.partial(task, segments=segments - origin, origin=origin),
+            functools.partial(_by_rows, own, shape, dtype),
             ("channel", *axes),
             signal[:, origin : section.stop * decim + halo],
             ("channel", "time"),
             new_axes=dict(zip(axes, shape, strict=True)),
-            concatenate=True,
             token="section",
             meta=meta(1 + len(shape), dtype),
         )
-        # Joining the channels makes Dask finish a section before it reads the next. Otherwise it would
-        # follow the first channels through the whole recording, and hold all the others meanwhile.
-        parts.append(part.rechunk({0: -1}, method="tasks"))
-    return parts[0] if len(parts) == 1 else da.stack(parts).sum(axis=0, split_every=2)
+        parts.append(part)
+    if len(parts) == 1:
+        return parts[0]
+    # Unlike `sum`, this copies no block before adding it.
+    options = {"axis": 0, "split_every": 2, "concatenate": False, "meta": meta(1 + len(shape), dtype)}
+    return da.reduction(da.stack(parts), _added, _added, dtype=dtype, **options)
+
+
+def _added(blocks: np.ndarray | list[np.ndarray], keepdims: bool, **_: object) -> np.ndarray:
+    total = functools.reduce(np.add, blocks) if isinstance(blocks, list) else blocks
+    return total if keepdims else total[0]
+
+
+def _by_rows(
+    task: Callable[[np.ndarray], np.ndarray], shape: Sequence[int], dtype: DTypeLike, blocks: list[np.ndarray]
+) -> np.ndarray:
+    out = np.empty((len(blocks[0]), *shape), dtype)
+    for row in range(0, len(out), ROWS):
+        out[row : row + ROWS] = task(np.concatenate([block[row : row + ROWS] for block in blocks], axis=1))
+    return out

@@ -95,9 +95,8 @@ def power_of(windows: Windows, bands: Bands | None) -> xr.DataArray:
 
 def log_lost_power(result: drops.Labelled, z: xr.DataArray) -> drops.Labelled:
     """`result` with the channels logged whose power `z` is NaN for no known reason."""
-    names = z["channel"].values
-    known = z["channel_drop"].data if "channel_drop" in z.coords else text_array([""] * len(names))
-    labels = z["window"].values.tolist()
+    names, labels = z.indexes["channel"].to_numpy(), z.indexes["window"].tolist()
+    known = drops.known_reasons(z, "channel")
     reasons = one_task(_reasons, z.data, known, shape=names.shape, dtype=object, labels=labels)
     return drops.with_late_drops(result, "channel", names, reasons)
 

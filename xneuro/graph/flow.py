@@ -1,12 +1,14 @@
 """Directed information between every two channels, and the test of its rise from baseline."""
 
+from collections.abc import Callable, Hashable
+
 import dask.array as da
 import numpy as np
 import xarray as xr
 
 from xneuro.graph.estimator import Estimator
 from xneuro.graph.samples import Samples, take_samples
-from xneuro.graph.windows import Starts, lay_out, log_missing_anchors
+from xneuro.graph.windows import Starts, lay_out
 from xneuro.model.analysis import analysis
 from xneuro.model.channels import coords_on, pair_coords
 from xneuro.model.errors import check_count, check_level
@@ -64,7 +66,9 @@ def directed_information(
     check_count("shuffles", shuffles, 0)
     windows = lay_out(data, starts, length, baseline, where, needs_baseline=False)
     samples = take_samples(windows, Estimator(memory, delay, k, instantaneous, seed), shuffles)
-    return samples.log(log_missing_anchors(corrected_information(samples, shuffles), windows))
+    log, values = samples.log(), corrected_information(samples, shuffles).transpose(1, 2, 0)
+    coords = coords_on(log) | pair_coords(windows.data) | windows.coords()
+    return xr.DataArray(values, coords, DIMS, "di", {"units": "nats", **log.attrs})
 
 
 @analysis("graph.connections")
@@ -104,33 +108,56 @@ def connections(
     check_level(permutations, alpha)
     windows = lay_out(data, starts, length, baseline, where)
     samples = take_samples(windows, Estimator(memory, delay, k, instantaneous, seed), permutations)
-    return samples.log(log_missing_anchors(tested_change(samples, permutations, alpha), windows))
+    log = samples.log()
+    coords = coords_on(log) | pair_coords(windows.data) | windows.coords(skip=1)
+    return xr.Dataset(tested_change(samples, permutations, alpha), coords, log.attrs)
 
 
-def corrected_information(samples: Samples, shuffles: int) -> xr.DataArray:
-    """The result of `directed_information`, without its log."""
-    values = samples.estimates(samples.estimator.shuffle_corrected, shuffles, 1)[..., 0]
-    data = samples.windows.data
-    coords = coords_on(data) | pair_coords(data) | samples.windows.coords()
-    return xr.DataArray(values.transpose(1, 2, 0), coords, DIMS, "di", {"units": "nats"})
+def corrected_information(samples: Samples, shuffles: int) -> da.Array:
+    """The values of `directed_information`, on (window, source, target)."""
+    return _each_block(_first, samples.estimates(samples.estimator.shuffle_corrected, shuffles, 1), "wst")
 
 
-def tested_change(samples: Samples, permutations: int, alpha: float) -> xr.Dataset:
-    """The result of `connections`, without its log."""
+def tested_change(samples: Samples, permutations: int, alpha: float) -> dict[Hashable, xr.Variable]:
+    """The variables of `connections`."""
     draws = samples.estimates(samples.estimator.with_permutations, permutations, 2 + 2 * permutations)
     chunks = (draws.chunks[0][1:], *draws.chunks[1:3], (2 + permutations,))
     scores = da.map_blocks(_scores, draws[1:], draws[:1], chunks=chunks, meta=meta(4, np.float32))
-    change, statistic = scores[..., :2].rechunk(-1, method="tasks").transpose(3, 1, 2, 0)
-    maxima = da.fmax(scores, -np.inf).max(axis=(0, 1, 2), split_every=64)[2:]
-    p = one_task(max_statistic_p, statistic, maxima, shape=statistic.shape, dtype=float)
-    data = samples.windows.data
-    variables = {
-        "change": (DIMS, change, {"units": "nats"}),
-        "statistic": (DIMS, statistic, {"units": "1"}),
-        "p": (DIMS, p, {"units": "1", "correction": "max-statistic", "alpha": alpha}),
-        "significant": (DIMS, p <= alpha),
+    observed = _each_block(_observed, scores, "wstd", d=2)
+    maxima = _each_block(_maxima, scores, "wstd", w=1, s=1, t=1, d=permutations)
+    shape = (*scores.shape[1:3], len(scores))
+    change, statistic = one_task(
+        np.transpose, observed, shape=(2, *shape), dtype=np.float32, axes=(3, 1, 2, 0)
+    )
+    p = one_task(_corrected_p, statistic, maxima, shape=shape, dtype=float)
+    return {
+        "change": xr.Variable(DIMS, change, {"units": "nats"}),
+        "statistic": xr.Variable(DIMS, statistic, {"units": "1"}),
+        "p": xr.Variable(DIMS, p, {"units": "1", "correction": "max-statistic", "alpha": alpha}),
+        "significant": xr.Variable(DIMS, p <= alpha),
     }
-    return xr.Dataset(variables, coords_on(data) | pair_coords(data) | samples.windows.coords(skip=1))
+
+
+def _each_block(function: Callable[..., np.ndarray], array: da.Array, out: str, **sizes: int) -> da.Array:
+    """Unlike slices and reductions, this takes no time for each block while the graph is built."""
+    options = {"adjust_chunks": sizes, "concatenate": True, "align_arrays": False}
+    return da.blockwise(function, out, array, "wstd", meta=meta(len(out), np.float32), **options)
+
+
+def _first(estimates: np.ndarray) -> np.ndarray:
+    return estimates[..., 0]
+
+
+def _observed(scores: np.ndarray) -> np.ndarray:
+    return scores[..., :2].copy()
+
+
+def _maxima(scores: np.ndarray) -> np.ndarray:
+    return np.fmax.reduce(scores[..., 2:], axis=(0, 1, 2), keepdims=True, initial=-np.inf)
+
+
+def _corrected_p(statistic: np.ndarray, maxima: np.ndarray) -> np.ndarray:
+    return max_statistic_p(statistic, maxima.max(axis=(0, 1, 2)))
 
 
 def _scores(window: np.ndarray, baseline: np.ndarray) -> np.ndarray:

@@ -81,10 +81,13 @@ def each_matrix(
     if np.prod(stack.chunksize[:-2]) > most:
         limit = most * stack.shape[-1] ** 2 * stack.itemsize
         stack = stack.rechunk(dict.fromkeys(range(stack.ndim - 2), "auto"), block_size_limit=limit)
-    return stack.map_blocks(
+    return da.blockwise(
         functools.partial(_each_in_block, functools.partial(function, **options), width),
-        drop_axis=stack.ndim - 1,
-        chunks=(*stack.chunks[:-2], (width,)),
+        (*range(stack.ndim - 2), -1),
+        *(stack, tuple(range(stack.ndim))),
+        new_axes={-1: width},
+        concatenate=True,
+        align_arrays=False,
         token=function.__name__,
         meta=meta(stack.ndim - 1, float),
     )

@@ -1,8 +1,10 @@
 """From directed information to a network: the change from baseline, and the paper's single threshold."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -10,6 +12,7 @@ from xneuro.graph.matrices import adjacency, each_matrix, other_dims, per_graph
 from xneuro.graph.windows import BASELINE
 from xneuro.model.analysis import analysis
 from xneuro.model.errors import InputError, check_between, listing
+from xneuro.model.tasks import meta
 
 Reference = str | Mapping[str, Any] | None
 
@@ -80,15 +83,35 @@ def cutoff(weights: xr.DataArray, density: float, reference: Reference) -> xr.Da
 
 def above(weights: xr.DataArray, least: xr.DataArray) -> xr.DataArray:
     """The network of the positive weights that reach `least`. It is NaN where `least` is."""
-    values = weights.variable
-    kept = only(weights, (values >= least.variable) & (values > 0))
-    return kept.copy(deep=False, data=kept.variable.where(least.variable.notnull()).data)
+    return _network(_above, weights, least.variable)
 
 
 def only(weights: xr.DataArray, chosen: xr.Variable) -> xr.DataArray:
     """The network of the `chosen` weights. The other measured pairs are 0."""
-    values = weights.variable.where(chosen | weights.variable.isnull(), 0)
-    return weights.copy(deep=False, data=values.data).rename("network")
+    return _network(_only, weights, chosen)
+
+
+def _network(function: Callable[..., np.ndarray], weights: xr.DataArray, other: xr.Variable) -> xr.DataArray:
+    arrays = (weights.data, weights.dims, other.data, other.dims)
+    lined_up = functools.partial(_lined_up, function, weights.dims, other.dims)
+    values = da.blockwise(
+        lined_up, weights.dims, *arrays, token="network", meta=meta(weights.ndim, weights.dtype)
+    )
+    return weights.copy(deep=False, data=values).rename("network")
+
+
+def _lined_up(
+    function: Callable[..., np.ndarray], dims: Any, own_dims: Any, weights: np.ndarray, other: np.ndarray
+) -> np.ndarray:
+    return function(weights, xr.Variable(own_dims, other).set_dims(dims).data)
+
+
+def _only(weights: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    return np.where(chosen | np.isnan(weights), weights, 0)
+
+
+def _above(weights: np.ndarray, least: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(least), np.nan, _only(weights, (weights >= least) & (weights > 0)))
 
 
 def _weakest_kept(matrix: np.ndarray, density: float) -> float:

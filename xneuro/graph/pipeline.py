@@ -3,18 +3,19 @@
 from collections.abc import Hashable
 from typing import Literal
 
+import numpy as np
 import xarray as xr
 
 from xneuro.graph import correlation, flow, measures, modules, network
 from xneuro.graph.band_power import Bands, log_lost_power, power_of
 from xneuro.graph.estimator import Estimator
-from xneuro.graph.samples import even_blocks, take_samples
-from xneuro.graph.windows import BASELINE, PAPER_REFERENCE, Starts, lay_out, log_missing_anchors
+from xneuro.graph.samples import take_samples
+from xneuro.graph.windows import BASELINE, PAPER_REFERENCE, Starts, lay_out
 from xneuro.model.analysis import analysis
+from xneuro.model.channels import coords_on, pair_coords
 from xneuro.model.errors import InputError, check_choice, check_count, check_level
 from xneuro.model.events import Where
-
-_WINDOWS_A_TASK = 8
+from xneuro.model.tasks import one_task
 
 
 @analysis("graph.netdi")
@@ -77,10 +78,11 @@ def netdi(
         raise InputError('edges="tested" needs the test. Give permutations=99, or leave edges out.')
     windows = lay_out(data, starts, length, baseline, where)
     samples = take_samples(windows, Estimator(memory, delay, k, instantaneous, seed), shuffles)
-    di = flow.corrected_information(samples, shuffles)
-    # What follows is light, so it takes whole matrices, several to a task.
-    blocks = (1, *even_blocks(di.sizes["window"] - 1, _WINDOWS_A_TASK))
-    di = di.copy(deep=False, data=di.data.rechunk((-1, -1, blocks), method="tasks"))
+    values = flow.corrected_information(samples, shuffles)
+    # What follows is light, so it takes all windows at once. The channels' many coordinates join at the end.
+    shape = (*values.shape[1:], len(values))
+    values = one_task(np.transpose, values, shape=shape, dtype=np.float32, axes=(1, 2, 0))
+    di = xr.DataArray(values, {"window": windows.labels}, flow.DIMS, attrs={"units": "nats"})
     change = network.change_from(di, BASELINE)
     variables: dict[Hashable, xr.Variable] = {
         "di": di.variable[..., 1:],
@@ -89,7 +91,7 @@ def netdi(
     }
     if permutations:
         check_level(permutations, alpha)
-        variables |= _variables(flow.tested_change(samples, permutations, alpha).drop_vars("change"))
+        variables |= flow.tested_change(samples, permutations, alpha) | {"change": change.variable}
     if edges == "tested":
         graph = network.only(change, variables["significant"] & (change.variable > 0))
     else:
@@ -102,14 +104,15 @@ def netdi(
     variables |= _variables(measures.strength_of(graph))
     found = modules.communities_of(graph, 100, 1.0, community_null, None, alpha, seed)
     variables |= _variables(found.rename(p="community_p", significant="community_significant"))
-    result = xr.Dataset(variables, {**change.coords.variables, **power.coords.variables})
-    if result.sizes["window"] >= correlation.FEWEST_WINDOWS:
-        tests = correlation.correlation_of(result, correlation.MEASURES, correlation_null, alpha)
-        names = {name: "correlation" if name == "r" else f"correlation_{name}" for name in tests.data_vars}
-        result = result.assign(_variables(tests.rename(names))).assign_coords(
-            measure=tests["measure"].variable
-        )
-    return log_lost_power(samples.log(log_missing_anchors(result, windows)), power)
+    log = log_lost_power(samples.log(), power)
+    coords = pair_coords(windows.data) | {**power.coords.variables} | coords_on(log)
+    if change.sizes["window"] >= correlation.FEWEST_WINDOWS:
+        nodes = xr.Dataset({name: variables[name] for name in ("power", *correlation.MEASURES)})
+        tests = correlation.correlation_of(nodes, correlation.MEASURES, correlation_null, alpha)
+        for name, variable in _variables(tests).items():
+            variables["correlation" if name == "r" else f"correlation_{name}"] = variable
+        coords["measure"] = tests.variables["measure"]
+    return xr.Dataset(variables, coords, log.attrs)
 
 
 def _variables(dataset: xr.Dataset) -> dict[Hashable, xr.Variable]:

@@ -8,10 +8,12 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import xarray as xr
 
 from xneuro.graph.estimator import Estimator, is_flat
-from xneuro.graph.windows import Windows, sample_at
+from xneuro.graph.windows import Windows, log_missing_anchors, sample_at
 from xneuro.model import drops
+from xneuro.model.channels import coords_on
 from xneuro.model.errors import InputError, listing
 from xneuro.model.schema import text_array
 from xneuro.model.tasks import meta, one_task
@@ -45,9 +47,9 @@ class Samples:
             _MOST_SOURCE_BYTES // (4 * steps * trials),
         )
         sources = even_blocks(channels, max(1, versions // (1 + draws)))
-        names = [str(name) for name in self.windows.data["channel"].values]
+        names = self.windows.data.variables["channel"].values.astype(str)
         return da.blockwise(
-            functools.partial(_estimate_block, method, names, self.windows.labels, draws),
+            functools.partial(_estimate_block, method, names, np.array(self.windows.labels), draws),
             "wstd",
             *(self.values, "wcjn"),
             *(da.arange(len(self.values), chunks=self.values.chunks[:1]), "w"),
@@ -60,17 +62,16 @@ class Samples:
             meta=meta(4, np.float32),
         )
 
-    def log(self, result: drops.Labelled) -> drops.Labelled:
-        """`result` with the channels and trials logged that some window could not use."""
+    def log(self) -> xr.Dataset:
+        """The data's scalar coordinates, with the channels and trials logged that some window could not use."""
         windows, data = self.windows, self.windows.data
-        states = self.values.map_blocks(_states, drop_axis=2, meta=meta(3, np.int8))
-        options = {"labels": windows.labels, "k": self.estimator.k}
+        result = log_missing_anchors(xr.Dataset(coords=coords_on(data)), windows)
+        states = da.blockwise(_states, "wcn", self.values, "wcjn", concatenate=True, meta=meta(3, np.int8))
+        options = {"labels": windows.labels, "k": self.estimator.k, "anchored": ~np.isnan(windows.first.T)}
         for kind, describe in (("channel", _channel_reasons), ("trial", _trial_reasons)):
-            size = data.sizes[kind]
-            known = data[f"{kind}_drop"].data if f"{kind}_drop" in data.coords else text_array([""] * size)
-            anchored = ~np.isnan(windows.first.T)
-            reasons = one_task(describe, states, anchored, known, shape=(size,), dtype=object, **options)
-            result = drops.with_late_drops(result, kind, data[kind].values, reasons)
+            known = drops.known_reasons(data, kind)
+            reasons = one_task(describe, states, known, shape=known.shape, dtype=object, **options)
+            result = drops.with_late_drops(result, kind, data.variables[kind].values, reasons)
         return result
 
 
@@ -130,14 +131,17 @@ def _cut_block(block: np.ndarray, first: np.ndarray, offsets: np.ndarray) -> np.
 
 def _estimate_block(
     method: Callable[..., np.ndarray],
-    names: Sequence[str],
-    labels: Sequence[str],
+    names: np.ndarray,
+    labels: np.ndarray,
     draws: int,
     samples: np.ndarray,
     windows: np.ndarray,
     *pairs: np.ndarray,
 ) -> np.ndarray:
-    values = [method(own, names, labels[w], pairs, draws) for own, w in zip(samples, windows, strict=True)]
+    values = [
+        method(own, names.tolist(), label, pairs, draws)
+        for own, label in zip(samples, labels[windows].tolist(), strict=True)
+    ]
     return np.array(values, dtype=np.float32)
 
 
@@ -156,7 +160,9 @@ def in_windows(labels: Sequence[str], chosen: np.ndarray) -> str:
     return "every window" if chosen.all() else "window " + listing(np.array(labels)[chosen], 4)
 
 
-def _channel_reasons(states: np.ndarray, _: Any, known: np.ndarray, labels: list[str], k: int) -> np.ndarray:
+def _channel_reasons(
+    states: np.ndarray, known: np.ndarray, labels: list[str], k: int, **_: Any
+) -> np.ndarray:
     present = states != _MISSING
     own, anyone = present.sum(axis=2), present.any(axis=1).sum(axis=1, keepdims=True)
     problems = {
@@ -174,7 +180,7 @@ def _channel_reasons(states: np.ndarray, _: Any, known: np.ndarray, labels: list
 
 
 def _trial_reasons(
-    states: np.ndarray, anchored: np.ndarray, known: np.ndarray, labels: list[str], k: int
+    states: np.ndarray, known: np.ndarray, labels: list[str], anchored: np.ndarray, **_: Any
 ) -> np.ndarray:
     lost = ((states == _MISSING).all(axis=1) & anchored).T
     reasons = [f"NaN in {in_windows(labels, own)}" if own.any() else "" for own in lost]

@@ -87,7 +87,7 @@ def coords_on(data: xr.Dataset | xr.DataArray, *dims: str) -> dict[Hashable, xr.
 def pair_coords(data: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
     """The channels' coordinates on `source` and on `target`: `region` becomes `source_region` and so on."""
     return {
-        dim if name == "channel" else f"{dim}_{name}": xr.Variable(dim, coord.data, coord.attrs)
+        dim if name == "channel" else f"{dim}_{name}": _moved(coord, dim)
         for dim in PAIR_DIMS
         for name, coord in data.coords.variables.items()
         if coord.dims == ("channel",)
@@ -97,12 +97,18 @@ def pair_coords(data: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
 def node_coords(data: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
     """The inverse of `pair_coords`: the coordinates of `source`, back on `channel`."""
     return {
-        "channel" if name == "source" else str(name).removeprefix("source_"): xr.Variable(
-            "channel", coord.data, coord.attrs
-        )
+        "channel" if name == "source" else str(name).removeprefix("source_"): _moved(coord, "channel")
         for name, coord in data.coords.variables.items()
         if coord.dims == ("source",)
     }
+
+
+def _moved(coord: xr.Variable, dim: str) -> xr.Variable:
+    if isinstance(coord, xr.IndexVariable):
+        return xr.Variable(dim, coord.data, coord.attrs)
+    moved = coord.copy(deep=False)  # A new Variable would pass text through pandas, which is slow.
+    moved.dims = (dim,)
+    return moved
 
 
 def distances(data: xr.Dataset | xr.DataArray) -> np.ndarray:

@@ -52,6 +52,12 @@ def with_reasons(data: Labelled, dim: str, reasons: Any) -> Labelled:
     )
 
 
+def known_reasons(data: xr.Dataset | xr.DataArray, dim: str) -> Any:
+    """Each channel's or trial's reason so far (NumPy or Dask), which is empty for a kept one."""
+    reasons = data.coords.variables.get(REASON_COORDS[dim][0])
+    return text_array([""] * data.sizes[dim]) if reasons is None else reasons.data
+
+
 def mark_bad(data: Labelled, reasons: np.ndarray) -> Labelled:
     """`data` with the status "bad" for each channel that has a reason."""
     status = data["status"].values if "status" in data.coords else "good"
@@ -71,7 +77,7 @@ def with_late_drops(data: Labelled, kind: str, items: np.ndarray, reasons: Any) 
     if not isinstance(reasons, da.Array):
         return log(data, reason_entries(kind, items, reasons))
     earlier = data["late_drops"].data if "late_drops" in data.coords else np.array("[]", dtype=object)
-    text = one_task(_append_late, earlier, reasons, shape=(), dtype=object, kind=kind, items=list(items))
+    text = one_task(_append_late, earlier, reasons, shape=(), dtype=object, kind=kind, items=items)
     return data.assign_coords(late_drops=((), text))
 
 
@@ -94,6 +100,6 @@ def reason_entries(kind: str, items: Iterable[Any], reasons: Iterable[str]) -> l
     return [entry(kind, item, reason) for item, reason in zip(items, reasons, strict=True) if reason]
 
 
-def _append_late(earlier: np.ndarray, reasons: np.ndarray, kind: str, items: list[Any]) -> np.ndarray:
+def _append_late(earlier: np.ndarray, reasons: np.ndarray, kind: str, items: np.ndarray) -> np.ndarray:
     entries = json.loads(str(earlier) or "[]") + reason_entries(kind, items, reasons)
     return np.array(json.dumps(entries), dtype=object)

@@ -234,7 +234,9 @@ def _stack_coord(name: Hashable, variables: Sequence[xr.Variable | None], sizes:
 def _same(first: xr.Variable, other: xr.Variable | None) -> bool:
     if other is None or first.chunks is not None or other.chunks is not None:
         return False
-    return first is other or first.equals(other)
+    if first is other or (first.dims == other.dims and np.array_equal(first.values, other.values)):
+        return True
+    return first.equals(other)  # Slower, but takes NaN as equal to NaN.
 
 
 def _stack_variable(name: Hashable, variables: Sequence[xr.Variable | None], sizes: Mapping) -> xr.Variable:

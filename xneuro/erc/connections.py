@@ -22,7 +22,7 @@ from xneuro.model.errors import InputError, check_choice, check_count, check_lev
 from xneuro.model.events import group_coord, groups_of
 from xneuro.model.recording import signal_of
 from xneuro.model.schema import coordinate, label_text
-from xneuro.model.tasks import batched_tasks, object_task, one_task
+from xneuro.model.tasks import batched_tasks, merged_in_pairs, object_task, one_task
 from xneuro.model.timing import Window, nearest_sample, sfreq_of, trial_window
 
 # With fewer trials, not even the most extreme pattern of signs is rarer than 1 in 50.
@@ -226,7 +226,7 @@ def _changes(
     def run(fitted: da.Array) -> da.Array:
         task = functools.partial(changes.trial_changes, design=design)
         size = trials_per_task(values.shape, settings.order)
-        return object_task(changes.merged, batched_tasks(task, len(values), size, values, fitted))
+        return merged_in_pairs(changes.merged, batched_tasks(task, len(values), size, values, fitted))
 
     out = [run(fitted)]
     for draw in range(controls):

@@ -99,6 +99,19 @@ def batched_tasks(
     return _tasks(function, da.arange(count, chunks=size), arrays, shape, _Box if dtype is None else dtype)
 
 
+def merged_in_pairs(function: Callable[[list[Any]], object], objects: da.Array) -> da.Array:
+    """One object from those of `batched_tasks`. `function` merges a list of neighbours, so few wait at a time."""
+    merge = functools.partial(_merge, function)
+    options = {"split_every": 2, "name": function.__name__, "meta": meta(0, object)}
+    return da.reduction(objects, merge, merge, dtype=object, **options)
+
+
+def _merge(
+    function: Callable[[list[Any]], object], block: np.ndarray, keepdims: bool, **_: Any
+) -> np.ndarray:
+    return _call(function, int(keepdims), block)
+
+
 class _Box:
     """An object on its way through a Dask array."""
 

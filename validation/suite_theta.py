@@ -54,7 +54,7 @@ def run():
         ('regress, train="one"', STUDIES, {"train": "one"}),
         ("regress, n_channels=1", STUDIES, {"n_channels": 1}),
         ("regress, per_channel", STUDIES, {"per_channel": True}),
-        ("regress, boosting, 3 folds", 40, {"model": "boosting", "folds": 3}),
+        ("regress, boosting, 3 folds", 40, {"estimator": "boosting", "folds": 3}),
     ):
         yield Row(
             name, "simulated noise", "at most 5%", rate(predicted(s, **options) for s in range(studies))

@@ -120,7 +120,9 @@ def test_each_channel_alone_equals_a_model_of_that_channel_and_only_the_follower
 def test_trees_find_a_square_law_that_ridge_misses():
     x = smooth(2, 3000)
     data, y = xn.from_array(x, 100), np.roll(x[0], -5) ** 2
-    trees, ridge = (data.theta.regress(y, **RAW, folds=2, model=m).compute() for m in ("boosting", "ridge"))
+    trees, ridge = (
+        data.theta.regress(y, **RAW, folds=2, estimator=m).compute() for m in ("boosting", "ridge")
+    )
     assert trees["mean_r"] > 0.8 and trees["significant"]
     assert abs(ridge["mean_r"]) < 0.2
 

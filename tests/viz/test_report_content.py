@@ -196,6 +196,11 @@ def test_the_methods_follow_the_steps_and_the_options_that_were_used():
     assert "Evoked" not in papers
 
 
+def test_an_open_end_of_a_span_is_told_in_words():
+    power = RECORDING.prep.epoch(-0.6, 1).tfr.ersp(baseline=(None, 0), freqs=[20])
+    assert "the start to 0 s" in methods_of(history_of(power)).text
+
+
 def test_steps_that_differ_between_subjects_are_told_for_each():
     noise = xn.from_array(np.ones((2, 1000)), 250)
     study = xn.stack_subjects(

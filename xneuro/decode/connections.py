@@ -14,17 +14,16 @@ from xneuro.decode.samples import over_subjects, trial_array
 from xneuro.model import drops
 from xneuro.model.analysis import analysis, recorded
 from xneuro.model.channels import coords_on
-from xneuro.model.errors import InputError, check_between, check_pair, listing
+from xneuro.model.errors import InputError, check_between, listing
 from xneuro.model.history import history_of
-from xneuro.model.schema import PAIR_DIMS, coordinate
+from xneuro.model.schema import PAIR_DIMS, Data, coordinate
 from xneuro.model.subjects import split, subject_of
 from xneuro.model.tasks import lazy, meta
-from xneuro.model.timing import check_inside, times_of
+from xneuro.model.timing import Span, check_inside, ends_of, times_of
 
 SUMMARIES = ("mean", "variance", "skewness", "kurtosis", "median", "maximum", "range")
 
 Connections = xr.Dataset | xr.DataArray | None
-Span = tuple[float, float]
 
 
 @analysis("decode.summaries")
@@ -136,8 +135,7 @@ def summaries_of(
 def _within(data: xr.DataArray, name: str, span: Span | None) -> slice:
     if span is None:
         return slice(None)
-    start, stop = check_pair(name, span)
-    check_between(name, start, -np.inf)
+    start, stop = ends_of(times_of(data), name, span)
     check_between(f"The end of {name}", stop, start)
     times = times_of(data)
     # A result kept every few samples starts a step after its epoch does.
@@ -182,10 +180,10 @@ def _chosen(data: xr.DataArray, connections: Connections, any_origin: bool) -> x
     return mask.variable.any(extra) if extra else mask.variable
 
 
-def _selections(connections: xr.Dataset | xr.DataArray, data: xr.DataArray) -> list[str]:
+def _selections(connections: Data, data: xr.DataArray) -> list[str]:
     """The options that picked trials by a column for the connections, and not for the data."""
 
-    def picks(result: xr.Dataset | xr.DataArray) -> list[str]:
+    def picks(result: Data) -> list[str]:
         steps = [step for step in history_of(result) if step["call"] != "prep.exclude"]
         given = [(option, step["arguments"].get(option)) for step in steps for option in ("by", "where")]
         return [f"{option}={value!r}" for option, value in given if value]

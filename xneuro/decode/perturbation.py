@@ -18,17 +18,17 @@ from xneuro.kernels.gabor import Bank
 from xneuro.kernels.threads import serial
 from xneuro.model import drops
 from xneuro.model.analysis import analysis
-from xneuro.model.bands import checked_bands
+from xneuro.model.bands import Bands, checked_bands
 from xneuro.model.channels import coords_on
-from xneuro.model.errors import InputError, check_between, check_count, check_pair
+from xneuro.model.errors import InputError, check_between, check_count
 from xneuro.model.events import Where, as_list, column_of, select
 from xneuro.model.recording import signal_of
 from xneuro.model.schema import coordinate, is_reason
 from xneuro.model.subjects import subject_prefix
 from xneuro.model.tasks import batch_size, meta, object_task
-from xneuro.model.timing import check_inside, sfreq_of, times_of
+from xneuro.model.timing import Span, check_inside, ends_of, sfreq_of, times_of
 from xneuro.stats.streams import stream
-from xneuro.tfr.bank import Bands, filters_for
+from xneuro.tfr.bank import filters_for
 
 BANDS = {
     "delta": (2, 4),
@@ -43,8 +43,6 @@ LENGTHS = (0.2, 0.1, 0.05, 0.04, 0.03, 0.02)
 _RATE = 200
 _ROUNDING = 1e-9
 
-Span = tuple[float, float]
-
 
 @analysis("decode.perturbation")
 def perturbation(
@@ -53,7 +51,7 @@ def perturbation(
     baseline: Span | None = (-0.2, 0.0),
     window: Span = (0.0, 1.0),
     lengths: float | Sequence[float] = 0.1,
-    bands: Bands = None,
+    bands: Bands | None = None,
     by: str | None = None,
     group_size: int = 25,
     min_groups: int = 4,
@@ -90,7 +88,7 @@ def perturbation_of(
     baseline: Span | None,
     window: Span,
     lengths: float | Sequence[float],
-    bands: Bands,
+    bands: Bands | None,
     by: str | None,
     group_size: int,
     min_groups: int,
@@ -142,9 +140,8 @@ def perturbation_of(
     return drops.with_late_drops(out, "trial", data["trial"].values, reasons)
 
 
-def _checked(data: xr.Dataset, name: str, span: Span) -> Span:
-    start, stop = check_pair(name, span)
-    check_between(name, start, -np.inf)
+def _checked(data: xr.Dataset, name: str, span: Span) -> tuple[float, float]:
+    start, stop = ends_of(times_of(data), name, span)
     check_between(f"The end of {name}", stop, start)
     check_inside(data, name, np.array([start, stop]))
     return start, stop

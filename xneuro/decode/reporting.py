@@ -10,7 +10,7 @@ from xneuro.decode.crossvalidation import CrossValidation
 from xneuro.decode.samples import with_trial_drops
 from xneuro.model import drops
 from xneuro.model.errors import check_between, check_count, check_level
-from xneuro.model.schema import text_array
+from xneuro.model.schema import Labelled, text_array
 from xneuro.model.tasks import one_task
 from xneuro.stats.corrections import cluster_p, fdr
 from xneuro.stats.permutation import max_statistic_p, permutation_p
@@ -84,7 +84,7 @@ def with_missing(result: xr.Dataset) -> xr.Dataset:
     return drops.with_late_drops(result.drop_vars("missing"), "feature", np.array(["features"]), note)
 
 
-def marked_leaky(result: drops.Labelled, how: str) -> drops.Labelled:
+def marked_leaky(result: Labelled, how: str) -> Labelled:
     """`result` with a warning, and a note that stays with it, that it is no honest estimate."""
     text = f"leaky=True: {how}, so noise can score above chance"
     warnings.warn(f"{text}. Report it for comparison only.", stacklevel=4)

@@ -18,7 +18,7 @@ from xneuro.model.channels import coords_on
 from xneuro.model.errors import InputError, check_choice, check_count, listing
 from xneuro.model.events import Where, column_of, is_missing, select
 from xneuro.model.recording import mask_bad
-from xneuro.model.schema import is_reason, text_array
+from xneuro.model.schema import Data, is_reason, text_array
 from xneuro.model.subjects import subject_of, subject_prefix
 from xneuro.model.tasks import lazy, one_task
 
@@ -41,7 +41,7 @@ class Samples:
     tables: np.ndarray | None = None
 
 
-def trial_array(data: xr.Dataset | xr.DataArray, where: Where | None = None) -> xr.DataArray:
+def trial_array(data: Data, where: Where | None = None) -> xr.DataArray:
     """One subject's real values on `trial`: the array itself, the signal, or a Dataset's only variable."""
     if isinstance(data, xr.Dataset):
         names = [name for name in data.data_vars if "trial" in data[name].dims]

@@ -12,17 +12,18 @@ from xneuro.decode.classification import Hierarchy, class_paths
 from xneuro.decode.crossvalidation import CrossValidation
 from xneuro.decode.hierarchy import Path, nodes_of, swaps_of
 from xneuro.decode.models import FeatureCounts, Grid, Model, model_of
-from xneuro.decode.perturbation import LENGTHS, Span, perturbation_of
+from xneuro.decode.perturbation import LENGTHS, perturbation_of
 from xneuro.decode.reporting import check_test, marked_leaky, side_by_side, with_drops, with_p
 from xneuro.decode.samples import class_names, samples_of
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import Bands
 from xneuro.model.errors import InputError, check_count
 from xneuro.model.events import Where
 from xneuro.model.schema import text_array
 from xneuro.model.tasks import one_task
+from xneuro.model.timing import Span
 from xneuro.stats.accuracy import balanced_accuracy
 from xneuro.stats.streams import stream
-from xneuro.tfr.bank import Bands
 
 _BY_MODEL = ["accuracy", "accuracy_low", "accuracy_high", "confusion", "fold_accuracy", "selected"]
 
@@ -36,7 +37,7 @@ def words(
     baseline: Span | None = (-0.2, 0.0),
     window: Span = (0.0, 1.0),
     lengths: float | Sequence[float] = LENGTHS,
-    bands: Bands = None,
+    bands: Bands | None = None,
     group_size: int = 25,
     per_channel: bool = False,
     folds: int = 4,

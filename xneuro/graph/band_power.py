@@ -16,7 +16,7 @@ from xneuro.model.bands import Bands, band_coords, checked_bands
 from xneuro.model.channels import coords_on
 from xneuro.model.errors import InputError
 from xneuro.model.events import Where
-from xneuro.model.schema import text_array
+from xneuro.model.schema import Labelled, text_array
 from xneuro.model.tasks import meta, one_task
 from xneuro.model.timing import sfreq_of
 
@@ -93,7 +93,7 @@ def power_of(windows: Windows, bands: Bands | None) -> xr.DataArray:
     )
 
 
-def log_lost_power(result: drops.Labelled, z: xr.DataArray) -> drops.Labelled:
+def log_lost_power(result: Labelled, z: xr.DataArray) -> Labelled:
     """`result` with the channels logged whose power `z` is NaN for no known reason."""
     names, labels = z.indexes["channel"].to_numpy(), z.indexes["window"].tolist()
     known = drops.known_reasons(z, "channel")

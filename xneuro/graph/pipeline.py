@@ -7,11 +7,12 @@ import numpy as np
 import xarray as xr
 
 from xneuro.graph import correlation, flow, measures, modules, network
-from xneuro.graph.band_power import Bands, log_lost_power, power_of
+from xneuro.graph.band_power import log_lost_power, power_of
 from xneuro.graph.estimator import Estimator
 from xneuro.graph.samples import take_samples
 from xneuro.graph.windows import BASELINE, PAPER_REFERENCE, Starts, lay_out
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import Bands
 from xneuro.model.channels import coords_on, pair_coords
 from xneuro.model.errors import InputError, check_choice, check_count, check_level
 from xneuro.model.events import Where

@@ -12,7 +12,7 @@ from xneuro.model import drops
 from xneuro.model.errors import InputError, check_between, check_pair, listing
 from xneuro.model.events import Where, columns_of, select
 from xneuro.model.recording import signal_of
-from xneuro.model.schema import coordinate, text_array
+from xneuro.model.schema import Labelled, coordinate, text_array
 from xneuro.model.timing import check_inside, sfreq_of, times_of, trial_times
 
 Starts = float | Sequence[float] | np.ndarray | Mapping[str, float | Sequence[float] | np.ndarray]
@@ -99,7 +99,7 @@ def lay_out(
     )
 
 
-def log_missing_anchors(result: drops.Labelled, windows: Windows) -> drops.Labelled:
+def log_missing_anchors(result: Labelled, windows: Windows) -> Labelled:
     """`result` with the trials logged that have no time for some anchor."""
     missing = np.isnan(windows.first) & ~_known_drops(windows.data)[:, None]
     reasons = [

@@ -6,11 +6,10 @@ import types
 from collections.abc import Callable, Mapping
 from typing import Any, Concatenate, Generic, ParamSpec, TypeVar, cast, overload
 
-import xarray as xr
-
 from xneuro.model.drops import carry_over
 from xneuro.model.errors import InputError
 from xneuro.model.history import history_of, record
+from xneuro.model.schema import Data
 from xneuro.model.subjects import split, stack, subject_prefix
 from xneuro.model.timing import rate_of
 
@@ -96,7 +95,7 @@ class Method(Generic[P, R]):
 class Accessor:
     """Base of the accessors. Printing one shows what it understood of the data, and its methods."""
 
-    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+    def __init__(self, data: Data) -> None:
         self._data = data
 
     def __repr__(self) -> str:

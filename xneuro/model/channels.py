@@ -12,7 +12,7 @@ from xneuro.model.errors import InputError, listing
 from xneuro.model.events import column_values, free_name
 from xneuro.model.labels import parse_label
 from xneuro.model.padding import is_padding
-from xneuro.model.schema import CHANNEL_COORDS, PAIR_DIMS, coordinate, text_array
+from xneuro.model.schema import CHANNEL_COORDS, PAIR_DIMS, Data, coordinate, text_array
 
 _TEMPLATES = ("mni", "fsaverage", "talairach", "acpc")
 _SPELLINGS = {
@@ -79,12 +79,12 @@ def _filled(name: str, values: np.ndarray, default: Sequence[Any], text: bool) -
     return np.where(np.isnan(numbers), default, numbers)
 
 
-def coords_on(data: xr.Dataset | xr.DataArray, *dims: str) -> dict[Hashable, xr.Variable]:
+def coords_on(data: Data, *dims: str) -> dict[Hashable, xr.Variable]:
     """The coordinates that lie on `dims` alone, scalar ones included: those that a result on `dims` keeps."""
     return {name: coord for name, coord in data.coords.variables.items() if set(coord.dims) <= set(dims)}
 
 
-def pair_coords(data: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
+def pair_coords(data: Data) -> dict[Hashable, xr.Variable]:
     """The channels' coordinates on `source` and on `target`: `region` becomes `source_region` and so on."""
     return {
         dim if name == "channel" else f"{dim}_{name}": _moved(coord, dim)
@@ -94,7 +94,7 @@ def pair_coords(data: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
     }
 
 
-def node_coords(data: xr.Dataset | xr.DataArray) -> dict[Hashable, xr.Variable]:
+def node_coords(data: Data) -> dict[Hashable, xr.Variable]:
     """The inverse of `pair_coords`: the coordinates of `source`, back on `channel`."""
     return {
         "channel" if name == "source" else str(name).removeprefix("source_"): _moved(coord, "channel")
@@ -111,7 +111,7 @@ def _moved(coord: xr.Variable, dim: str) -> xr.Variable:
     return moved
 
 
-def distances(data: xr.Dataset | xr.DataArray) -> np.ndarray:
+def distances(data: Data) -> np.ndarray:
     """(source, target) or (channel, channel), in mm. NaN if a position is unknown or the spaces differ."""
     prefixes = ("source_", "target_") if "source" in data.dims else ("", "")
     first, second = (np.stack([data[prefix + axis].values for axis in "xyz"], 1) for prefix in prefixes)

@@ -12,12 +12,13 @@ import xarray as xr
 from xneuro.model.drops import REASON_COORDS, Entry, entries_of, entry, reason_entries
 from xneuro.model.errors import listing
 from xneuro.model.recording import signal_of
+from xneuro.model.schema import Data
 from xneuro.model.subjects import split
 from xneuro.model.tasks import meta
 from xneuro.model.timing import rate_of, segments_of, times_of
 
 
-def drop_log(data: xr.Dataset | xr.DataArray) -> pd.DataFrame:
+def drop_log(data: Data) -> pd.DataFrame:
     """What was left out of a study or a result, and why: `subject`, `kind`, `item` and `reason`.
 
     Reasons that depend on values, such as a rejection by amplitude, are computed. A continuous signal is

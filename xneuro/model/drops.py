@@ -7,16 +7,14 @@ attribute `drop_log`, or of the coordinate `late_drops` if it is only known once
 
 import json
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any
 
 import dask.array as da
 import numpy as np
-import xarray as xr
 
-from xneuro.model.schema import text_array
+from xneuro.model.schema import Data, Labelled, text_array
 from xneuro.model.tasks import one_task
 
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 Entry = dict[str, str]
 
 # The coordinates that hold reasons, for each kind of item. The first is the one to add to.
@@ -28,7 +26,7 @@ def entry(kind: str, item: Any, reason: str) -> Entry:
     return {"kind": kind, "item": str(item), "reason": reason}
 
 
-def entries_of(data: xr.Dataset | xr.DataArray) -> list[Entry]:
+def entries_of(data: Data) -> list[Entry]:
     """The entries of the attribute `drop_log`."""
     return json.loads(data.attrs.get("drop_log", "[]"))
 
@@ -52,7 +50,7 @@ def with_reasons(data: Labelled, dim: str, reasons: Any) -> Labelled:
     )
 
 
-def known_reasons(data: xr.Dataset | xr.DataArray, dim: str) -> Any:
+def known_reasons(data: Data, dim: str) -> Any:
     """Each channel's or trial's reason so far (NumPy or Dask), which is empty for a kept one."""
     reasons = data.coords.variables.get(REASON_COORDS[dim][0])
     return text_array([""] * data.sizes[dim]) if reasons is None else reasons.data
@@ -81,7 +79,7 @@ def with_late_drops(data: Labelled, kind: str, items: np.ndarray, reasons: Any) 
     return data.assign_coords(late_drops=((), text))
 
 
-def carry_over(source: xr.Dataset | xr.DataArray, result: Labelled) -> Labelled:
+def carry_over(source: Data, result: Labelled) -> Labelled:
     """`result` with every drop of one subject's `source`, also those on dimensions that it has lost."""
     result = log(result, entries_of(source))
     if "late_drops" in source.coords and "late_drops" not in result.coords:

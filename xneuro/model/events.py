@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xneuro.model.errors import InputError, listing
-from xneuro.model.schema import coordinate, is_reason, is_reserved, label_text, text_array
+from xneuro.model.schema import Data, coordinate, is_reason, is_reserved, label_text, text_array
 
 Where = Mapping[str, Any]
 
@@ -49,12 +49,12 @@ def event_coords(events: pd.DataFrame, dim: str, taken: Collection[str] = ()) ->
     return coords
 
 
-def columns_of(data: xr.Dataset | xr.DataArray, dim: str) -> list[str]:
+def columns_of(data: Data, dim: str) -> list[str]:
     """Names of the coordinates along `dim` alone."""
     return [str(name) for name, coord in data.coords.variables.items() if coord.dims == (dim,)]
 
 
-def column_of(data: xr.Dataset | xr.DataArray, name: str, dim: str) -> np.ndarray:
+def column_of(data: Data, name: str, dim: str) -> np.ndarray:
     """The values of a coordinate along `dim`, such as a column of the events."""
     if dim not in data.dims:
         remedy = "Cut trials with prep.epoch." if dim == "trial" else "Give events= when you load the data."
@@ -74,7 +74,7 @@ def is_missing(values: np.ndarray) -> np.ndarray:
     return pd.isna(values) | (values == "") if values.dtype.kind in "OUT" else pd.isna(values)
 
 
-def matching(data: xr.Dataset | xr.DataArray, where: Where | None, dim: str) -> np.ndarray:
+def matching(data: Data, where: Where | None, dim: str) -> np.ndarray:
     """Which items of `dim` meet every condition: a value, a list of values, or a function of the column."""
     chosen = np.ones(data.sizes.get(dim, 0), dtype=bool)
     if where is not None and not isinstance(where, Mapping):
@@ -99,7 +99,7 @@ def is_among(values: np.ndarray, wanted: Collection[Any]) -> np.ndarray:
     return np.array(found, dtype=bool)
 
 
-def warn_of_absent(data: xr.Dataset | xr.DataArray, where: Where | None, dim: str) -> None:
+def warn_of_absent(data: Data, where: Where | None, dim: str) -> None:
     """Warn of each value in `where` that no item has, which is usually a typing error."""
     for name, wanted in (where or {}).items():
         if not callable(wanted) and name in data.coords and not is_reason(name):
@@ -112,7 +112,7 @@ def warn_of_absent(data: xr.Dataset | xr.DataArray, where: Where | None, dim: st
                 )
 
 
-def select(data: xr.Dataset | xr.DataArray, where: Where | None, dim: str = "event") -> np.ndarray:
+def select(data: Data, where: Where | None, dim: str = "event") -> np.ndarray:
     """Positions of the events or trials that `where` picks. There must be one at least."""
     if not data.sizes.get(dim):
         raise InputError(f"The data has no {dim}s. Give events= when you load it.")
@@ -125,7 +125,7 @@ def select(data: xr.Dataset | xr.DataArray, where: Where | None, dim: str = "eve
     return chosen
 
 
-def groups_of(data: xr.Dataset | xr.DataArray, by: str | None, dim: str) -> dict[Any, np.ndarray]:
+def groups_of(data: Data, by: str | None, dim: str) -> dict[Any, np.ndarray]:
     """Positions along `dim` for each value of the column `by`, sorted; one group, None, without `by`."""
     if by is None:
         return {None: np.arange(data.sizes[dim])}

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xneuro.model.schema import Data
 from xneuro.model.version import __version__
 
 _LONGEST_LIST = 500
 
 
-def history_of(data: xr.Dataset | xr.DataArray) -> list[dict[str, Any]]:
+def history_of(data: Data) -> list[dict[str, Any]]:
     """The steps behind `data`, oldest first, each with `call`, `arguments` and `version`."""
     text = data.attrs.get("history", "[]")
     try:
@@ -32,7 +33,7 @@ def step(call: str, arguments: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def record(
-    result: xr.Dataset | xr.DataArray,
+    result: Data,
     call: str,
     arguments: Mapping[str, Any],
     earlier: list[dict[str, Any]] | None = None,

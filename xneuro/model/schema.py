@@ -1,8 +1,13 @@
 """Every dimension, coordinate and unit of the data model."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
+import xarray as xr
+
+Data: TypeAlias = xr.Dataset | xr.DataArray
+# For a function that returns the kind that it was given.
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 
 class Name(NamedTuple):

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import dask.array as da
 import numpy as np
@@ -13,20 +13,18 @@ from xneuro.model.drops import entries_of
 from xneuro.model.errors import InputError, listing
 from xneuro.model.events import column_values
 from xneuro.model.padding import is_padding, pad_labels, stack_padded, unpadded
-from xneuro.model.schema import PADDED_DIMS, coordinate, is_reason, text_array
+from xneuro.model.schema import PADDED_DIMS, Data, Labelled, coordinate, is_reason, text_array
 from xneuro.model.timing import rate_of
-
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
 _VALUES = "__values__"
 
 
-def subject_of(data: xr.Dataset | xr.DataArray) -> str | None:
+def subject_of(data: Data) -> str | None:
     """The name of one subject's data, if it has one."""
     return str(data["subject"].item()) if "subject" in data.coords and data["subject"].ndim == 0 else None
 
 
-def subject_prefix(data: xr.Dataset | xr.DataArray) -> str:
+def subject_prefix(data: Data) -> str:
     """How a message about one subject's data starts. Pass it to a task that may raise."""
     name = subject_of(data)
     return "" if name is None else f"subject {name}: "
@@ -91,7 +89,7 @@ def _labels_in_memory(data: xr.Dataset) -> xr.Dataset:
     return data.assign_coords(loaded) if loaded else data
 
 
-def _as_dataset(data: xr.Dataset | xr.DataArray) -> xr.Dataset:
+def _as_dataset(data: Data) -> xr.Dataset:
     return data if isinstance(data, xr.Dataset) else data.to_dataset(name=_VALUES).assign_attrs(data.attrs)
 
 

@@ -7,14 +7,17 @@ import numbers
 import numpy as np
 import xarray as xr
 
-from xneuro.model.errors import InputError, check_pair, listing
+from xneuro.model.errors import InputError, check_between, check_pair, listing
 from xneuro.model.events import column_of
+from xneuro.model.schema import Data
 
 # A time this close to a sample, in samples, is on it.
 _SLACK = 1e-4
 
-Labelled = xr.Dataset | xr.DataArray
-Window = tuple[float | str, float | str]
+# Seconds. None stands for the data's first or last time, as in MNE.
+Span = tuple[float | None, float | None]
+# A span whose ends may also be columns of the trials.
+Window = tuple[float | str | None, float | str | None]
 
 
 @functools.lru_cache(maxsize=8)
@@ -25,7 +28,7 @@ def time_axis(n: int, sfreq: float, first: int = 0) -> np.ndarray:
     return times
 
 
-def times_of(data: Labelled) -> np.ndarray:
+def times_of(data: Data) -> np.ndarray:
     """The time coordinate, which must be there."""
     if "time" not in data.dims or "time" not in data.coords:
         raise InputError("The data has no time axis. Pass a study or trials, without selecting one time.")
@@ -44,7 +47,7 @@ def rate_of(times: np.ndarray) -> float | None:
     return float(f"{rate:.12g}")
 
 
-def sfreq_of(data: Labelled) -> float:
+def sfreq_of(data: Data) -> float:
     """The sampling rate in Hz, from the time coordinate: an attribute would go stale after slicing."""
     rate = rate_of(times_of(data))
     if rate is None:
@@ -55,7 +58,7 @@ def sfreq_of(data: Labelled) -> float:
     return rate
 
 
-def nearest_sample(data: Labelled, seconds: np.ndarray | float) -> np.ndarray:
+def nearest_sample(data: Data, seconds: np.ndarray | float) -> np.ndarray:
     """Positions along `time` of the samples nearest to finite `seconds`. They may lie outside the data."""
     return np.floor((np.asarray(seconds) - times_of(data)[0]) * sfreq_of(data) + 0.5).astype(np.int64)
 
@@ -65,7 +68,7 @@ def first_from(position: np.ndarray | float) -> np.ndarray:
     return np.ceil(np.asarray(position) - _SLACK).astype(np.int64)
 
 
-def segments_of(data: Labelled) -> np.ndarray:
+def segments_of(data: Data) -> np.ndarray:
     """(segment, 2): the first position along `time` of each segment, and the one past its last."""
     times = times_of(data)
     if "segment_start" not in data.coords:
@@ -85,7 +88,7 @@ def segments_of(data: Labelled) -> np.ndarray:
     return bounds[bounds[:, 1] > bounds[:, 0]]
 
 
-def event_times(data: Labelled, name: str, dim: str) -> np.ndarray:
+def event_times(data: Data, name: str, dim: str) -> np.ndarray:
     """A column of times along `dim`, in seconds after each event's onset; "onset" itself is 0."""
     if name == "onset":
         return np.zeros(data.sizes[dim])
@@ -95,7 +98,7 @@ def event_times(data: Labelled, name: str, dim: str) -> np.ndarray:
     return values.astype(float)
 
 
-def trial_times(data: Labelled, when: float | str) -> np.ndarray:
+def trial_times(data: Data, when: float | str) -> np.ndarray:
     """One time a trial on the trials' own axis, from seconds or a column's name; NaN where it is missing."""
     if not isinstance(when, str):
         if not isinstance(when, numbers.Real) or not np.isfinite(when):
@@ -116,7 +119,17 @@ def trial_times(data: Labelled, when: float | str) -> np.ndarray:
     return seconds
 
 
-def check_inside(data: Labelled, name: str, seconds: np.ndarray) -> None:
+def ends_of(times: np.ndarray, name: str, span: Span) -> tuple[float, float]:
+    """The start and stop of `span` in seconds, on the axis `times`."""
+    start, stop = (
+        times[at] if end is None else end for at, end in zip((0, -1), check_pair(name, span), strict=True)
+    )
+    for end in (start, stop):
+        check_between(name, end, -np.inf)
+    return start, stop
+
+
+def check_inside(data: Data, name: str, seconds: np.ndarray) -> None:
     """Refuse times that lie outside the epoch by more than a sample. NaN is let through."""
     times = times_of(data)
     slack = (1 + _SLACK) / sfreq_of(data)
@@ -129,9 +142,10 @@ def check_inside(data: Labelled, name: str, seconds: np.ndarray) -> None:
         )
 
 
-def trial_window(data: Labelled, name: str, window: Window) -> np.ndarray:
+def trial_window(data: Data, name: str, window: Window) -> np.ndarray:
     """(trial, 2): each trial's window in seconds, checked against the epoch; NaN where an end is missing."""
-    ends = np.stack([trial_times(data, end) for end in check_pair(name, window)], axis=1)
+    given = zip(check_pair(name, window), times_of(data)[[0, -1]], strict=True)
+    ends = np.stack([trial_times(data, edge if end is None else end) for end, edge in given], axis=1)
     ends[np.isnan(ends).any(axis=1)] = np.nan
     if np.isnan(ends).all():
         raise InputError(f"No trial has both ends of {name}={window!r}. Fill in those columns.")

@@ -36,7 +36,7 @@ class _Episode(NamedTuple):
     stop: float
 
 
-def naming(*, seed: int = 0, subjects: int = 2, trials: int = 250, contacts: int = 20) -> xr.Dataset:
+def naming(*, subjects: int = 2, contacts: int = 20, trials: int = 250, seed: int = 0) -> xr.Dataset:
     """Picture naming under a left-sided grid, at 1000 Hz. Cut trials with `prep.epoch(-0.6, 2.6)`.
 
     The column `articulation` is the reaction time, 1 to 1.5 s. Every coupling is nonlinear, with a lag of

@@ -28,7 +28,7 @@ _ROLES = {
 _SOUND_GAIN, _TASK_GAIN = 2.0, -0.7
 
 
-def repetition(*, seed: int = 0, subjects: int = 2, trials: int = 30, contacts: int = 16) -> xr.Dataset:
+def repetition(*, subjects: int = 2, contacts: int = 16, trials: int = 30, seed: int = 0) -> xr.Dataset:
     """Strips of eight contacts at 1000 Hz, and a microphone, AUDIO. Words are heard, imagined, then spoken.
 
     In three temporal contacts, theta's envelope follows the sound by 100 ms, so it stays still for imagined

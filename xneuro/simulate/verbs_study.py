@@ -28,7 +28,7 @@ _THETA, _HIGH_GAMMA = (4.5, 7.5), (80.0, 200.0)
 _THETA_SIZE, _GAMMA_SIZE, _DEPTH = 0.7, 0.25, 0.5
 
 
-def verbs(*, seed: int = 0, subjects: int = 1, trials: int = 96, contacts: int = 64) -> xr.Dataset:
+def verbs(*, subjects: int = 1, contacts: int = 64, trials: int = 96, seed: int = 0) -> xr.Dataset:
     """An 8 × 8 grid at 2003 Hz over the left temporal lobe, while words and non-words are heard.
 
     High gamma rises 120, 193 and 268 ms after a sound in the regions post-STG, mid-STG and STS, more for

@@ -1,7 +1,7 @@
 """From the options `freqs`, `bands`, `fbw` and `decim` to a checked bank of Gabor filters."""
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +9,12 @@ import xarray as xr
 from scipy import fft
 
 from xneuro.kernels.gabor import Bank, duration
-from xneuro.model.bands import band_coords, checked_bands
+from xneuro.model.bands import Bands, band_coords, checked_bands
 from xneuro.model.errors import InputError, check_between, check_count, listing
 from xneuro.model.schema import coordinate
 from xneuro.model.timing import segments_of, sfreq_of
 
 Freqs = float | Sequence[float] | np.ndarray | None
-Bands = Mapping[str, tuple[float, float]] | None
 Widths = float | Sequence[float] | np.ndarray
 
 # The centres of Canolty et al. (2007).
@@ -46,7 +45,9 @@ def decimation(sfreq: float, decim: int | None) -> int:
     return int(decim)
 
 
-def filters_for(data: xr.Dataset, freqs: Freqs, bands: Bands, fbw: Widths, decim: int | None) -> Filters:
+def filters_for(
+    data: xr.Dataset, freqs: Freqs, bands: Bands | None, fbw: Widths, decim: int | None
+) -> Filters:
     """The filters that the options ask for, which must fit the rate and the length of `data`."""
     sfreq = sfreq_of(data)
     seconds = np.diff(segments_of(data)).max(initial=0) / sfreq

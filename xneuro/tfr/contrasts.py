@@ -10,6 +10,7 @@ from scipy import special
 
 from xneuro.kernels.gabor import Bank
 from xneuro.model.analysis import Function, each_subject, per_subject, recorded
+from xneuro.model.bands import Bands
 from xneuro.model.errors import (
     InputError,
     check_between,
@@ -23,14 +24,15 @@ from xneuro.model.events import groups_of
 from xneuro.model.history import plain
 from xneuro.model.recording import signal_of
 from xneuro.model.tasks import one_task
+from xneuro.model.timing import Span
 from xneuro.stats.corrections import cluster_masses
 from xneuro.stats.labels import gaussian_fit, largest_clusters, mean_differences, relabellings
 from xneuro.stats.permutation import max_statistic_p
 from xneuro.stats.streams import stream
-from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
+from xneuro.tfr.bank import Freqs, Widths, filters_for
 from xneuro.tfr.losses import with_losses
 from xneuro.tfr.outcomes import coords_beside_z, fdr_corrected, two_sided_p, verdict
-from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_sums
+from xneuro.tfr.trials import Crop, cropped, each_channel, group_sums
 
 # A channel's task gives z, percent and cluster mass for each cell, then each draw's largest cluster.
 _MAPS = 3
@@ -68,7 +70,7 @@ def contrast(
     levels: tuple[Any, Any] | None = None,
     *,
     freqs: Freqs = None,
-    bands: Bands = None,
+    bands: Bands | None = None,
     fbw: Widths = 0.25,
     decim: int | None = None,
     window: Span | None = None,

@@ -10,6 +10,7 @@ from scipy import special
 from xneuro.kernels.gabor import Bank, Transform
 from xneuro.kernels.threads import serial
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import Bands
 from xneuro.model.errors import InputError, check_choice, check_count, check_level
 from xneuro.model.recording import signal_of
 from xneuro.model.tasks import meta, one_task
@@ -17,7 +18,7 @@ from xneuro.model.timing import segments_of, sfreq_of
 from xneuro.stats.permutation import permutation_p
 from xneuro.stats.shifts import shifted_products, studentised_max_p
 from xneuro.stats.streams import stream
-from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
+from xneuro.tfr.bank import Freqs, Widths, filters_for
 from xneuro.tfr.outcomes import coords_beside_z, verdict
 from xneuro.tfr.sections import Section, sections_of, summed_over_sections
 
@@ -32,7 +33,7 @@ def pac(
     data: xr.Dataset,
     *,
     freqs: Freqs = 6.0,
-    bands: Bands = None,
+    bands: Bands | None = None,
     method: Literal["mean_vector", "tort"] = "mean_vector",
     phase_fbw: Widths = 0.5,
     fbw: Widths = 0.25,

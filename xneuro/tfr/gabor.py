@@ -10,12 +10,13 @@ import xarray as xr
 from xneuro.kernels.gabor import Bank, Transform
 from xneuro.kernels.threads import serial
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import Bands
 from xneuro.model.channels import coords_on
 from xneuro.model.recording import signal_of
 from xneuro.model.schema import SIGNAL_UNITS
 from xneuro.model.tasks import batch_size, block_length, meta, with_halo
 from xneuro.model.timing import segments_of, times_of
-from xneuro.tfr.bank import Bands, Filters, Freqs, Widths, filters_for
+from xneuro.tfr.bank import Filters, Freqs, Widths, filters_for
 
 Output = Literal["amplitude", "phase", "transform"]
 
@@ -25,7 +26,7 @@ _FEWEST_ROWS = 8
 
 @analysis("tfr.amplitude")
 def amplitude(
-    data: xr.Dataset, freqs: Freqs = None, *, bands: Bands = None, fbw: Widths = 0.25, decim: int = 1
+    data: xr.Dataset, freqs: Freqs = None, *, bands: Bands | None = None, fbw: Widths = 0.25, decim: int = 1
 ) -> xr.DataArray:
     """Gabor amplitude of a recording or of trials, on ([trial,] channel, freq, time). A unit sine gives 1.
 

@@ -13,11 +13,11 @@ from xneuro.model.errors import InputError, check_between, check_choice, listing
 from xneuro.model.events import column_of, is_missing
 from xneuro.model.subjects import subject_prefix
 from xneuro.model.tasks import lazy, meta
-from xneuro.model.timing import sfreq_of, times_of
+from xneuro.model.timing import Span, sfreq_of, times_of
 from xneuro.stats.corrections import fdr
 from xneuro.stats.ranks import mann_whitney
 from xneuro.tfr.outcomes import coords_with_position
-from xneuro.tfr.trials import Span, samples_in
+from xneuro.tfr.trials import samples_in
 
 _UNITS = {"onset": "s", "peak": "s", "offset": "s", "peak_percent": "%"}
 _SIGNS = {"increase": (1,), "decrease": (-1,), "both": (1, -1)}

@@ -16,11 +16,12 @@ from xneuro.model.errors import InputError, check_between, check_choice
 from xneuro.model.events import group_coord, groups_of
 from xneuro.model.recording import signal_of
 from xneuro.model.tasks import batch_size, meta
+from xneuro.model.timing import Span
 from xneuro.tfr.bank import Freqs, Widths, filters_for
 from xneuro.tfr.gabor import Blocks, time_block, widened
 from xneuro.tfr.losses import with_losses
 from xneuro.tfr.outcomes import fdr_corrected, verdict
-from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_sums
+from xneuro.tfr.trials import Crop, cropped, each_channel, group_sums
 
 _ONE = "Phase locking averaged over one {} is always 1. {}"
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xneuro.model import drops
 from xneuro.model.errors import listing
-from xneuro.model.schema import text_array
+from xneuro.model.schema import Labelled, text_array
 from xneuro.model.tasks import meta, one_task
 
 
@@ -18,8 +18,8 @@ def has_signal(values: np.ndarray) -> np.ndarray:
 
 
 def with_losses(
-    result: drops.Labelled, data: xr.Dataset, signal: da.Array, groups: Iterable[np.ndarray]
-) -> drops.Labelled:
+    result: Labelled, data: xr.Dataset, signal: da.Array, groups: Iterable[np.ndarray]
+) -> Labelled:
     """`result` with the channels, and the trials of `groups`, that are flat or missing in its log."""
     used = np.concatenate(list(groups))
     live = da.blockwise(has_signal, "nc", signal, "nct", concatenate=True, meta=meta(2, bool))

@@ -5,12 +5,13 @@ from typing import Literal
 import xarray as xr
 
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import Bands
 from xneuro.model.errors import check_choice
 from xneuro.model.events import Where
 from xneuro.model.recording import signal_of
-from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
+from xneuro.model.timing import Span
+from xneuro.tfr.bank import Freqs, Widths, filters_for
 from xneuro.tfr.responses import Test, epochs_for, tested_responses
-from xneuro.tfr.trials import Span
 
 
 @analysis("tfr.event_related")
@@ -21,7 +22,7 @@ def event_related(
     *,
     baseline: Span | None = None,
     freqs: Freqs = None,
-    bands: Bands = None,
+    bands: Bands | None = None,
     where: Where | None = None,
     by: str | None = None,
     anchor: str = "onset",

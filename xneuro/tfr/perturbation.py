@@ -9,13 +9,15 @@ import xarray as xr
 
 from xneuro.kernels.gabor import Bank
 from xneuro.model.analysis import analysis
+from xneuro.model.bands import Bands
 from xneuro.model.channels import coords_on
 from xneuro.model.errors import InputError, check_choice
 from xneuro.model.events import group_coord, groups_of
 from xneuro.model.recording import signal_of
-from xneuro.tfr.bank import Bands, Freqs, Widths, filters_for
+from xneuro.model.timing import Span
+from xneuro.tfr.bank import Freqs, Widths, filters_for
 from xneuro.tfr.losses import with_losses
-from xneuro.tfr.trials import Crop, Span, cropped, each_channel, group_sums, kept_samples
+from xneuro.tfr.trials import Crop, cropped, each_channel, group_sums, kept_samples
 
 
 @analysis("tfr.ersp")
@@ -24,7 +26,7 @@ def ersp(
     *,
     baseline: Span = (-0.2, 0.0),
     freqs: Freqs = None,
-    bands: Bands = None,
+    bands: Bands | None = None,
     fbw: Widths = 0.25,
     decim: int | None = None,
     window: Span | None = None,

@@ -16,13 +16,13 @@ from xneuro.model.errors import InputError, check_between, check_choice, check_c
 from xneuro.model.events import Where, column_of, group_coord, groups_of, select
 from xneuro.model.schema import text_array
 from xneuro.model.tasks import meta, one_task
-from xneuro.model.timing import event_times, segments_of, sfreq_of, times_of
+from xneuro.model.timing import Span, ends_of, event_times, segments_of, sfreq_of, times_of
 from xneuro.prep.epochs import epoch_samples, locate
 from xneuro.stats.shifts import EventShifts
 from xneuro.stats.streams import stream
 from xneuro.tfr.outcomes import coords_beside_z, fdr_corrected, two_sided_p, verdict
 from xneuro.tfr.sections import ROWS, Section, sections_of, summed_over_sections
-from xneuro.tfr.trials import Span, ends_of, samples_in
+from xneuro.tfr.trials import samples_in
 
 # A section adds up trials and baseline means, then for each time changes, their squares and the null's variance.
 _ONCE, _EACH_TIME = 2, 3

@@ -10,12 +10,10 @@ import xarray as xr
 
 from xneuro.kernels.gabor import Bank, Transform
 from xneuro.kernels.threads import serial
-from xneuro.model.errors import InputError, check_between, check_pair
+from xneuro.model.errors import InputError
 from xneuro.model.tasks import batch_size, meta
-from xneuro.model.timing import check_inside, times_of
+from xneuro.model.timing import Span, check_inside, ends_of, times_of
 from xneuro.tfr.losses import has_signal
-
-Span = tuple[float | None, float | None]
 
 _ROUNDING = 1e-9
 
@@ -29,16 +27,6 @@ class Crop(NamedTuple):
     def transform(self, trials: np.ndarray, bank: Bank) -> Transform:
         """The transform of `trials` (row, time) at these samples."""
         return Transform(trials, bank, np.array([[0, trials.shape[1]]]), self.first, self.length)
-
-
-def ends_of(times: np.ndarray, name: str, span: Span) -> tuple[float, float]:
-    """The start and stop of `span` in seconds. None stands for the first or last of `times`, as in MNE."""
-    start, stop = (
-        times[at] if end is None else end for at, end in zip((0, -1), check_pair(name, span), strict=True)
-    )
-    for end in (start, stop):
-        check_between(name, end, -np.inf)
-    return start, stop
 
 
 def samples_in(times: np.ndarray, name: str, span: Span) -> slice:

@@ -26,7 +26,7 @@ class Plan(NamedTuple):
     lags: int
     folds: int
     train: str
-    model: str
+    estimator: str
     penalty: float | None
     n_channels: int | None
     permutations: int
@@ -87,7 +87,7 @@ def cross_validate(x: np.ndarray, y: np.ndarray, segments: np.ndarray, plan: Pla
             continue
         if plan.n_channels is not None:
             channels = ridge.best_channels(moments, channels, plan.n_channels)
-        if plan.model == "ridge":
+        if plan.estimator == "ridge":
             out["penalty"][fold], model = _ridge(design, moments, channels, plan)
             out["weights"][fold, used] = model.weights.T * scale / scales
             prediction = model.predict(design, test)

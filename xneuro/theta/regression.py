@@ -49,7 +49,7 @@ def regress(
     train: Literal["rest", "one"] = "rest",
     per_channel: bool = False,
     n_channels: int | None = None,
-    model: Literal["ridge", "boosting"] = "ridge",
+    estimator: Literal["ridge", "boosting"] = "ridge",
     penalty: float | None = None,
     permutations: int = 1000,
     alpha: float = 0.05,
@@ -86,7 +86,7 @@ def regress(
         Fit each channel alone. Results gain `channel`, and `p` is family-wise, beside `p_uncorrected`.
     n_channels
         Use only this many channels: those that correlate most with the target in each training set.
-    model, penalty
+    estimator, penalty
         Ridge, or gradient-boosted trees, which are nonlinear. Ridge's penalty is relative to each channel's
         variance; by default it is chosen inside each training set.
     permutations
@@ -94,7 +94,7 @@ def regress(
     """
     signal_of(data, "continuous")
     check_between("sfreq", sfreq)
-    plan = Plan(*_lag_samples(lags, sfreq), folds, train, model, penalty, n_channels, permutations, seed)
+    plan = Plan(*_lag_samples(lags, sfreq), folds, train, estimator, penalty, n_channels, permutations, seed)
     _check_plan(plan, per_channel)
     check_level(permutations, alpha)
     filtered = data if band is None else with_feature(data, band, feature)
@@ -120,7 +120,7 @@ def regress(
     }
     result = _labelled(fits, plan, per_channel, alpha, prefix)
     result["observed"] = ("time", observed, {"units": "1"})
-    if model == "ridge":
+    if estimator == "ridge":
         coords["lag"] = coordinate("lag", "lag", (plan.first_lag + np.arange(plan.lags)) / sfreq)
     return _with_drops(drops.carry_over(filtered, xr.Dataset(result, coords)), fits, goal)
 
@@ -140,11 +140,11 @@ def _check_plan(plan: Plan, per_channel: bool) -> None:
     check_count("permutations", plan.permutations, 2)
     check_count("seed", plan.seed, 0)
     check_choice("train", plan.train, ["rest", "one"])
-    check_choice("model", plan.model, ["ridge", "boosting"])
+    check_choice("estimator", plan.estimator, ["ridge", "boosting"])
     if plan.penalty is not None:
         check_between("penalty", plan.penalty)
-        if plan.model != "ridge":
-            raise InputError('Only model="ridge" has a penalty. Leave penalty out.')
+        if plan.estimator != "ridge":
+            raise InputError('Only estimator="ridge" has a penalty. Leave penalty out.')
     if plan.n_channels is not None:
         check_count("n_channels", plan.n_channels)
         if per_channel:
@@ -221,7 +221,7 @@ def _labelled(fits: dict[str, da.Array], plan: Plan, per_channel: bool, alpha: f
         **verdict(lead, p, uncorrected if per_channel else None, "max" if per_channel else "none", alpha),
         "prediction": ((*lead, "time"), fits["prediction"][models].astype(np.float32), {"units": "1"}),
     }
-    if plan.model == "ridge":
+    if plan.estimator == "ridge":
         weights = fits["weights"][:, :, 0].swapaxes(0, 1) if per_channel else fits["weights"][0]
         variables["weights"] = (("fold", "channel", "lag"), weights, {"units": f"1/{SIGNAL_UNITS}"})
         variables["penalty"] = ((*lead, "fold"), fits["penalty"][models], {"units": "1"})

@@ -11,10 +11,9 @@ from xneuro.model.analysis import analysis
 from xneuro.model.errors import InputError, check_choice
 from xneuro.model.events import Where
 from xneuro.model.recording import signal_of
-from xneuro.model.timing import sfreq_of
+from xneuro.model.timing import Span, sfreq_of
 from xneuro.tfr.bank import decimation
 from xneuro.tfr.responses import Test, epochs_for, tested_responses
-from xneuro.tfr.trials import Span
 from xneuro.theta.features import THETA, Band, Feature, with_feature
 
 

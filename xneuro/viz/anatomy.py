@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
 from xneuro.model.errors import InputError
 from xneuro.model.labels import parse_label
-from xneuro.model.schema import CHANNEL_COORDS
+from xneuro.model.schema import CHANNEL_COORDS, Data
 
 # fsaverage lies in MNI305, which MNE calls mni_tal.
 _MNI305 = re.compile(r"mni[ _-]?305|fsaverage[3-7]?|mni_tal", re.IGNORECASE)
@@ -49,7 +48,7 @@ def mesh(hemisphere: str) -> Mesh:
     return Mesh(np.array(pial.coordinates, float), np.array(pial.faces, np.int32), np.array(depth, float))
 
 
-def channel_table(data: xr.Dataset | xr.DataArray, dim: str | None = None) -> pd.DataFrame:
+def channel_table(data: Data, dim: str | None = None) -> pd.DataFrame:
     """A row for each channel of one subject, with its `name` and every declared coordinate.
 
     `dim` is "channel", "source" or "target"; by default the first of them that the data has.

@@ -10,11 +10,13 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
 
 from xneuro.model.errors import InputError, check_count
+from xneuro.model.schema import Data
+from xneuro.viz.averages import Times, curves
 from xneuro.viz.brains import Colouring, is_category
 from xneuro.viz.canvas import Ax, dot_key, line_key
 from xneuro.viz.colours import INK, ColourMap, Limits, Scale
 from xneuro.viz.grids import curve_colours
-from xneuro.viz.panels import Data, Panel, Times, as_dataset, curves, grouping_dim, show, variable_of
+from xneuro.viz.panels import Panel, as_dataset, grouping_dim, show, variable_of
 from xneuro.viz.scene import MOST_NAMED, MOST_NUMBERED, Scene, Style, Views, pooled_channels
 from xneuro.viz.wording import number, quantity, shortened
 

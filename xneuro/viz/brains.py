@@ -15,10 +15,12 @@ from matplotlib.figure import Figure
 
 from xneuro.model.errors import InputError, check_between, check_count
 from xneuro.model.events import is_missing
+from xneuro.model.schema import Data
 from xneuro.model.timing import times_of
+from xneuro.viz.averages import Times
 from xneuro.viz.canvas import NORMAL, Ax, Sheet, detached, dot_key
 from xneuro.viz.colours import BLUE, INK, MISSING, ColourMap, Limits, Scale, categories
-from xneuro.viz.panels import Data, Shown, Times, as_dataset, show, variable_of
+from xneuro.viz.panels import Shown, as_dataset, show, variable_of
 from xneuro.viz.scene import MOST_NAMED, MOST_NUMBERED, Scene, Style, Views, pooled_channels
 from xneuro.viz.wording import literal, number, shortened
 

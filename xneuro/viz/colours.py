@@ -7,7 +7,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Colormap, ListedColormap, Normalize, to_hex
+from matplotlib.colors import Colormap, ListedColormap, Normalize, to_hex, to_rgb
 
 from xneuro.model.errors import InputError, check_between, check_pair
 
@@ -61,6 +61,11 @@ def categories(count: int) -> list[str]:
         return list(_CATEGORIES[:count])
     # Steps of the golden ratio keep neighbours in the list far apart in colour.
     return [to_hex(matplotlib.colormaps["turbo"](0.05 + 0.9 * (0.618034 * k % 1))) for k in range(count)]
+
+
+def ink_on(colour: Any) -> str:
+    """The colour of text that can be read on `colour`."""
+    return INK if np.dot(to_rgb(colour), (0.3, 0.59, 0.11)) > 0.55 else "white"
 
 
 class Scale(ScalarMappable):

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 
 from xneuro.model.errors import InputError, listing
 from xneuro.model.events import is_missing
-from xneuro.model.schema import PAIR_DIMS
+from xneuro.model.schema import PAIR_DIMS, Data
 from xneuro.viz.canvas import Ax, Sheet, dot_key, dress, line_key
 from xneuro.viz.colours import BLUE, FAINT, GREY, INK, categories
 from xneuro.viz.lettering import name_ticks, room_for
-from xneuro.viz.panels import Data, Panel, Shown, as_dataset, show, variable_of
+from xneuro.viz.panels import Panel, Shown, as_dataset, show, variable_of
 from xneuro.viz.wording import shortened
 
 _COMPANIONS = {

@@ -7,12 +7,14 @@ from matplotlib.figure import Figure
 
 from xneuro.model.errors import InputError
 from xneuro.model.events import as_list, column_of
+from xneuro.model.schema import Data
 from xneuro.model.timing import trial_times
+from xneuro.viz.averages import curves
 from xneuro.viz.canvas import Ax, line_key
 from xneuro.viz.cells import MOST_GRIDS, Cells, sheet_of_cells
 from xneuro.viz.colours import INK, ColourMap, Limits, Scale, categories
 from xneuro.viz.images import Ruler, ruler_of
-from xneuro.viz.panels import Data, Marks, Panel, as_dataset, curves, grouping_dim, show, variable_of
+from xneuro.viz.panels import Marks, Panel, as_dataset, grouping_dim, show, variable_of
 from xneuro.viz.wording import shortened
 
 _MOST_CURVES = 12

@@ -8,20 +8,35 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from xneuro.model.errors import InputError
+from xneuro.model.schema import Data
+from xneuro.model.timing import Span
+from xneuro.viz.averages import Times, mean_over
 from xneuro.viz.canvas import Ax, Sheet, dot_key, dress, line_key, mark_times
-from xneuro.viz.colours import BLUE, FAINT, GREY, INK, MISSING, RED, ColourMap, Limits, Scale, categories
+from xneuro.viz.colours import (
+    BLUE,
+    FAINT,
+    GREY,
+    INK,
+    MISSING,
+    RED,
+    ColourMap,
+    Limits,
+    Scale,
+    categories,
+    ink_on,
+)
 from xneuro.viz.images import draw_image, named, ruler_of
 from xneuro.viz.lettering import fitted, room_for
 from xneuro.viz.networks import channel_rows
-from xneuro.viz.panels import Data, Marks, Times, mean_over, require, show, variable_of
-from xneuro.viz.recordings import Span, within
+from xneuro.viz.panels import Marks, require, show, variable_of
+from xneuro.viz.recordings import within
 from xneuro.viz.wording import number, shortened
 
 _MOST_WRITTEN = 12
 _MARKERS = "osD^vPX"
 
 
-def fit(data: xr.Dataset, *, window: Span = None, ax: Ax = None) -> Figure:
+def fit(data: xr.Dataset, *, window: Span | None = None, ax: Ax = None) -> Figure:
     """The target of `theta.regress` and its held-out prediction, with the mean r and its p. This computes.
 
     `window` is (start, stop) in seconds; by default the first 30 s.
@@ -52,7 +67,7 @@ def weights(data: Data, *, cmap: ColourMap = None, limits: Limits = None, ax: Ax
 
     A backward model also weights channels that only cancel noise, so a weight does not locate a response.
     """
-    whole = require(data, ["weights"], 'a result of theta.regress with model="ridge"')
+    whole = require(data, ["weights"], 'a result of theta.regress with estimator="ridge"')
     variable_of(whole, "weights", ("channel", "lag"), "the weights of all channels and lags")
     mean = (lambda part: mean_over(part, "fold")) if "fold" in whole.dims else None
     shown = show(whole, "weights", ("channel", "lag"), prepare=mean, most=12)
@@ -134,8 +149,8 @@ def confusion(
             scale,
         )
         for row, column in np.argwhere(np.isfinite(shares)) if len(names) <= _MOST_WRITTEN else ():
-            light = np.dot(scale.to_rgba(shares[row, column])[:3], (0.3, 0.59, 0.11)) > 0.55
-            fitted(axes, column, row, f"{shares[row, column]:.0f}", (1, 0.6), color=INK if light else "white")
+            ink = ink_on(scale.to_rgba(shares[row, column]))
+            fitted(axes, column, row, f"{shares[row, column]:.0f}", (1, 0.6), color=ink)
         dress(axes, "Predicted", "True", spines=False)
         axes.invert_yaxis()
     sheet.colour_bar(scale, "Trials of the true class (%)")

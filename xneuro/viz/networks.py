@@ -10,15 +10,17 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from scipy.optimize import linear_sum_assignment
 
+from xneuro.graph.correlation import MEASURES
 from xneuro.model.errors import InputError, check_choice
+from xneuro.model.schema import Data
+from xneuro.viz.averages import mean_over
 from xneuro.viz.canvas import NORMAL, Ax, Sheet, dress, line_key
 from xneuro.viz.colours import BLUE, FAINT, GREY, INK, MISSING, RED, ColourMap, Limits, Scale, categories
 from xneuro.viz.images import Ruler, draw_image, named, ruler_of
 from xneuro.viz.lettering import fitted, name_ticks, room_for
-from xneuro.viz.panels import Data, Shown, as_dataset, mean_over, require, show, variable_of
+from xneuro.viz.panels import Shown, as_dataset, require, show, variable_of
 from xneuro.viz.wording import number, quantity, shortened
 
-_MEASURES = ("coreness", "in_strength", "out_strength")
 _MEMORY = 0.7
 
 
@@ -174,7 +176,7 @@ def node(data: xr.Dataset, channel: str, *, band: str | None = None, ax: Ax = No
 
     The legend has each measure's correlation with the power. `band` is the last, by default high gamma.
     """
-    whole = require(data, ["power", *_MEASURES], "a result of graph.netdi")
+    whole = require(data, ["power", *MEASURES], "a result of graph.netdi")
 
     def own(part: xr.Dataset) -> xr.Dataset:
         check_choice("channel", channel, np.atleast_1d(part["channel"].values).tolist())
@@ -184,13 +186,13 @@ def node(data: xr.Dataset, channel: str, *, band: str | None = None, ax: Ax = No
         check_choice("band", band, [None, *part["band"].values])
         return part.sel(band=[band or part["band"].values[-1]])
 
-    also = [*_MEASURES, "correlation", "correlation_significant"]
+    also = [*MEASURES, "correlation", "correlation_significant"]
     shown = show(whole, "power", ("window",), also=also, prepare=own, most=1)
     data = shown.panels[0].data
     sheet = Sheet([", ".join(filter(None, [shortened(channel), shown.titles[0]]))], (6.6, 3.2), ax)
     axes, keys = sheet.axes[0], {"Power": line_key(INK)}
     _draw_course(axes, data, "window", _standardised(data["value"].values), color=INK, linewidth=2.0)
-    for name, colour in zip(_MEASURES, categories(len(_MEASURES)), strict=True):
+    for name, colour in zip(MEASURES, categories(len(MEASURES)), strict=True):
         _draw_course(axes, data, "window", _standardised(data[name].values), color=colour, linewidth=1.1)
         label = quantity(name)
         if "correlation" in data and np.isfinite(r := float(data["correlation"].sel(measure=name))):

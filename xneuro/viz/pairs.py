@@ -10,15 +10,16 @@ from matplotlib.patches import Patch
 
 from xneuro.model.channels import distances as distances_of
 from xneuro.model.errors import InputError, check_choice, listing
-from xneuro.model.schema import PAIR_DIMS, text_array
+from xneuro.model.schema import PAIR_DIMS, Data, text_array
 from xneuro.model.subjects import split, subject_of
 from xneuro.viz.arrows import PAIRS
+from xneuro.viz.averages import Times, curves
 from xneuro.viz.canvas import Ax, Sheet, dot_key, dress, line_key, mark_times
 from xneuro.viz.colours import BLUE, FAINT, GREY, RED, ColourMap, Limits
 from xneuro.viz.grids import curve_colours, errors_of
 from xneuro.viz.images import draw_image, named
 from xneuro.viz.lettering import room_for
-from xneuro.viz.panels import Data, Marks, Times, curves, grouping_dim, require, show, variable_of
+from xneuro.viz.panels import Marks, grouping_dim, require, show, variable_of
 from xneuro.viz.wording import shortened
 
 

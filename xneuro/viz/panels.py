@@ -5,23 +5,22 @@ import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dask
 import numpy as np
 import xarray as xr
 
 from xneuro.model.analysis import each_subject
-from xneuro.model.errors import InputError, check_between, check_pair, listing
-from xneuro.model.events import as_list, groups_of
-from xneuro.model.schema import DECLARED, text_array
+from xneuro.model.errors import InputError, check_between, listing
+from xneuro.model.events import as_list
+from xneuro.model.schema import DECLARED, Data
 from xneuro.model.timing import times_of, trial_times
+from xneuro.viz.averages import MOST_MOMENTS, USUAL_MOMENTS, Times, coarser, mean_over, moments
 from xneuro.viz.colours import ColourMap, Limits, Scale
-from xneuro.viz.wording import level, number, quantity, shown_units
+from xneuro.viz.wording import level, quantity, shown_units
 
-Data = xr.Dataset | xr.DataArray
 Marks = float | str | Sequence[float | str] | None
-Times = float | Sequence[float | tuple[float, float]] | None
 
 # The variable that a figure draws unless told: the first of these that has the figure's dimensions.
 _MAIN = ("signal", "z", "itc", "pac", "plv", "change", "coreness", "accuracy", "mean_r", "onset", "percent")
@@ -29,7 +28,6 @@ _SIGNED = ("z", "percent", "change", "weights", "ersp", "correlation", "statisti
 # A test of the change says nothing about these.
 _UNTESTED = ("network", "di")
 _MOST_PANELS = 48
-_MOST_MOMENTS, _USUAL_MOMENTS = 12, 6
 
 
 class Panel(NamedTuple):
@@ -173,10 +171,10 @@ def show(
             # Panels that are compared across subjects must cover the same times, though recordings differ in length.
             if (pooled or "time" not in dims) and part.sizes["time"] < chosen.sizes.get("time", 0):
                 part = part.reindex(time=times_of(chosen), fill_value={"significant": False})
-            part = _coarser(part, longest) if "time" in dims else _moments(part, times)
-        if "window" not in dims and part["value"].sizes.get("window", 0) > _MOST_MOMENTS:
+            part = coarser(part, longest) if "time" in dims else moments(part, times)
+        if "window" not in dims and part["value"].sizes.get("window", 0) > MOST_MOMENTS:
             part = part.isel(
-                window=np.linspace(0, part.sizes["window"] - 1, _USUAL_MOMENTS).round().astype(int)
+                window=np.linspace(0, part.sizes["window"] - 1, USUAL_MOMENTS).round().astype(int)
             )
         return part, lines
 
@@ -246,86 +244,3 @@ def _marks(part: xr.Dataset, marks: Marks) -> list[float]:
             check_between("marks", mark, -np.inf)
             wanted.append(mark)
     return [mark for mark in wanted if times[0] < mark < times[-1]]
-
-
-def mean_over(part: xr.Dataset, dim: str) -> xr.Dataset:
-    """The mean of `value` over `dim`, skipping NaN; circular for angles. It is significant if any part is."""
-    value = part["value"]
-    count = value.notnull().sum(dim)
-    if value.attrs.get("units") == "rad":
-        mean = xr.ufuncs.arctan2(xr.ufuncs.sin(value).sum(dim), xr.ufuncs.cos(value).sum(dim))
-    else:
-        mean = value.sum(dim) / count.clip(min=1)
-    out = part.drop_dims(dim).assign(value=mean.where(count > 0).assign_attrs(value.attrs))
-    return out.assign(significant=part["significant"].any(dim)) if "significant" in part.data_vars else out
-
-
-def curves(part: xr.Dataset, by: str | None) -> xr.Dataset:
-    """One curve for each value of `by`, a dimension or a column of the trials, on the dimension `curve`.
-
-    Over trials, `value` is the mean and `se` its standard error.
-    """
-    if "trial" in part["value"].dims:
-        groups = groups_of(part, None if by in part.dims else by, "trial")
-        means = []
-        for rows in groups.values():
-            own = part.isel(trial=rows)
-            mean, count = mean_over(own, "trial"), own["value"].notnull().sum("trial")
-            squares = ((own["value"] - mean["value"]) ** 2).sum("trial")
-            if own["value"].attrs.get("units") != "rad":
-                mean["se"] = np.sqrt(squares / (count * (count - 1)).where(count > 1))
-            means.append(mean)
-        part = means[0]
-        if by is not None and by not in part.dims:
-            part = xr.concat(means, by, coords="minimal", compat="override").assign_coords({by: list(groups)})
-    if by is None:
-        return part.expand_dims(curve=[""])
-    if by not in part["value"].dims:
-        raise InputError(
-            f"by={by!r} is no dimension of the data. Choose from: {listing(part['value'].dims)}."
-        )
-    names = text_array([level(label) for label in part[by]])
-    return part.drop_vars(by, errors="ignore").rename_dims({by: "curve"}).assign_coords(curve=names)
-
-
-def _coarser(part: xr.Dataset, longest: int | None) -> xr.Dataset:
-    step = 1 if longest is None else -(-part.sizes["time"] // longest)
-    if step == 1 or part["value"].attrs.get("units") == "rad":
-        return part.isel(time=slice(None, None, step))
-    part = part.isel(time=slice(part.sizes["time"] // step * step))
-    blocks = part.drop_vars("time").coarsen(time=step).construct(time=("time", "sample"))
-    middles = times_of(part).reshape(-1, step).mean(axis=1)
-    out = mean_over(blocks, "sample").assign_coords(time=("time", middles, part["time"].attrs))
-    return out.assign(se=blocks["se"].isel(sample=step // 2)) if "se" in part.data_vars else out
-
-
-def _moments(part: xr.Dataset, times: Times) -> xr.Dataset:
-    """The means over some spans of time, on the dimension `moment`."""
-    axis = times_of(part)
-    if times is not None:
-        spans = [_span(axis, time) for time in as_list(times)]
-    else:
-        spans = np.array_split(
-            np.arange(len(axis)), len(axis) if len(axis) <= _MOST_MOMENTS else _USUAL_MOMENTS
-        )
-    if not spans:
-        raise InputError("times is empty. Give seconds, or (start, stop) pairs.")
-    decimals = [2 if np.ptp(axis[own]) >= 0.1 else 3 for own in spans]
-    ends = [
-        [number(time, 9) for time in axis[own[[0, -1]]].round(n)]
-        for own, n in zip(spans, decimals, strict=True)
-    ]
-    names = [" to ".join(dict.fromkeys(own)) + " s" for own in ends]
-    means = [mean_over(part.isel(time=slice(own[0], own[-1] + 1)), "time") for own in spans]
-    joined = xr.concat(means, "moment", data_vars="all", coords="minimal", compat="override")
-    return joined.assign_coords(moment=text_array(names)).transpose(..., "moment")
-
-
-def _span(axis: np.ndarray, time: Any) -> np.ndarray:
-    start, stop = (time, time) if np.ndim(time) == 0 else check_pair("times", time)
-    for end in (start, stop):
-        check_between("times", end, -np.inf)
-    slack = np.diff(axis).max(initial=1e-9)
-    if not axis[0] - slack <= start <= stop <= axis[-1] + slack:
-        raise InputError(f"times holds {time!r}. Give rising times within {axis[0]:g} to {axis[-1]:g} s.")
-    return np.arange(np.abs(axis - start).argmin(), np.abs(axis - stop).argmin() + 1)

@@ -11,18 +11,17 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 from scipy import signal as processing
 
-from xneuro.model.errors import InputError, check_between, check_pair
+from xneuro.model.errors import InputError, check_between
+from xneuro.model.schema import Data
 from xneuro.model.subjects import split
-from xneuro.model.timing import sfreq_of, times_of
+from xneuro.model.timing import Span, ends_of, sfreq_of, times_of
 from xneuro.viz.anatomy import channel_table
 from xneuro.viz.canvas import Ax, Sheet, dress, line_key, mark_times
 from xneuro.viz.colours import BLUE, GREY, INK, RED
 from xneuro.viz.images import Ruler
 from xneuro.viz.lettering import fitted, name_ticks, room_for
-from xneuro.viz.panels import Data, Marks, Panel, as_dataset, show, variable_of
+from xneuro.viz.panels import Marks, Panel, as_dataset, show, variable_of
 from xneuro.viz.wording import number
-
-Span = tuple[float, float] | None
 
 _NEEDS = "a recording or trials"
 _MOST_POINTS = 3000
@@ -30,7 +29,7 @@ _SPECTRUM_SECONDS = 60.0
 
 
 def signals(
-    data: Data, *, window: Span = None, scale: float | None = None, marks: Marks = None, ax: Ax = None
+    data: Data, *, window: Span | None = None, scale: float | None = None, marks: Marks = None, ax: Ax = None
 ) -> Figure:
     """Every channel's trace, one under another, with the events. Of trials, their mean. This computes.
 
@@ -71,12 +70,10 @@ def signals(
     return sheet.figure
 
 
-def within(part: xr.Dataset, window: Span, seconds: float) -> xr.Dataset:
+def within(part: xr.Dataset, window: Span | None, seconds: float) -> xr.Dataset:
     """The part of the data in `window`, or else its first `seconds`."""
     times = times_of(part)
-    start, stop = (times[0], times[0] + seconds) if window is None else check_pair("window", window)
-    for end in (start, stop):
-        check_between("window", end, -np.inf)
+    start, stop = (times[0], times[0] + seconds) if window is None else ends_of(times, "window", window)
     first, last = np.searchsorted(times, start), np.searchsorted(times, stop, side="right")
     if last - first < 2:
         raise InputError(
@@ -114,7 +111,7 @@ def _traces(ax: Axes, panel: Panel, rows: np.ndarray) -> None:
     name_ticks(ax.yaxis, list(channels["name"]))
 
 
-def spectrum(data: Data, *, window: Span = None, ax: Ax = None) -> Figure:
+def spectrum(data: Data, *, window: Span | None = None, ax: Ax = None) -> Figure:
     """Each channel's power spectrum by Welch's method, and their median. This computes.
 
     Parameters

@@ -5,7 +5,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from xneuro.model.schema import Data
 from xneuro.tfr import pairs
+from xneuro.viz.averages import Times, curves, mean_over
 from xneuro.viz.canvas import NORMAL, SMALL, Ax, Sheet, dress, line_key
 from xneuro.viz.cells import MOST_GRIDS, Cells, sheet_of_cells
 from xneuro.viz.colours import BLUE, FAINT, GREY, INK, ColourMap, Limits
@@ -13,7 +15,7 @@ from xneuro.viz.dots import draw_scores
 from xneuro.viz.grids import curve_colours
 from xneuro.viz.images import draw_image, ruler_of
 from xneuro.viz.networks import channel_rows
-from xneuro.viz.panels import Data, Times, as_dataset, curves, mean_over, require, show, variable_of
+from xneuro.viz.panels import as_dataset, require, show, variable_of
 
 _LOCKING = "a result of tfr.phase_locking"
 _FEWEST_FOR_A_MAP = 5

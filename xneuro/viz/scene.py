@@ -15,7 +15,7 @@ from xneuro.model.errors import InputError, check_choice, listing
 from xneuro.model.events import as_list
 from xneuro.viz.anatomy import channel_table, template_positions
 from xneuro.viz.canvas import WIDEST, Ax, Sheet
-from xneuro.viz.colours import GREY, INK, Scale
+from xneuro.viz.colours import GREY, INK, Scale, ink_on
 from xneuro.viz.images import draw_lines
 from xneuro.viz.layout import flat_layout
 from xneuro.viz.lettering import fitted
@@ -271,12 +271,12 @@ class Scene:
 
     def number(self, ax: Axes, colours: Any) -> None:
         """Write the contact's number in each disc of the flat layout."""
-        shades = np.broadcast_to(to_rgba_array(colours), (len(self.channels), 4))[:, :3] @ (0.3, 0.59, 0.11)
+        faces = np.broadcast_to(to_rgba_array(colours), (len(self.channels), 4))
         flat = self.spots[self.spots["view"] == "flat"]
         for channel, x, y in zip(flat["channel"], flat["x"], flat["y"], strict=True):
             if np.isfinite(contact := self.channels["contact"].iloc[channel]):
                 room = (0.75 * _PITCH, _PITCH * (0.42 if contact < 100 else 0.33))
-                colour = INK if shades[channel] > 0.55 else "white"
+                colour = ink_on(faces[channel])
                 fitted(ax, x, y, f"{contact:.0f}", room, color=colour, va="center_baseline", zorder=6)
 
     def check_paintable(self) -> None:

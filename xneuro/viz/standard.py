@@ -12,11 +12,11 @@ from xneuro.model.channels import distances
 from xneuro.model.errors import InputError
 from xneuro.model.events import is_missing
 from xneuro.model.history import history_of
-from xneuro.model.schema import PAIR_DIMS
+from xneuro.model.schema import PAIR_DIMS, Data
 from xneuro.viz import arrows, brains, dots, grids, models, networks, pairs, recordings, rhythms
 from xneuro.viz.anatomy import channel_table, template_positions
 from xneuro.viz.canvas import detached
-from xneuro.viz.panels import Data, as_dataset, grouping_dim, variable_of
+from xneuro.viz.panels import as_dataset, grouping_dim, variable_of
 
 Plan = Iterator[tuple[str, str, Callable[[], Figure]]]
 

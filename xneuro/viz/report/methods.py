@@ -114,7 +114,9 @@ def _series(values: Any) -> str:
 
 
 def _span(ends: Sequence[Any]) -> str:
-    start, stop = ends
+    start, stop = (
+        edge if end is None else end for end, edge in zip(ends, ("the start", "the end"), strict=True)
+    )
     first = " s" * (_is_number(start) and not _is_number(stop))
     return f"{_words(start)}{first} to {_words(stop)}{' s' * _is_number(stop)}"
 

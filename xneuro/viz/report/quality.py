@@ -10,11 +10,11 @@ import xarray as xr
 from xneuro.kernels.threads import serial
 from xneuro.model.drop_table import drop_log
 from xneuro.model.recording import signal_of
-from xneuro.model.schema import is_reason
+from xneuro.model.schema import Data, is_reason
 from xneuro.model.tasks import meta
 from xneuro.model.timing import rate_of, times_of
 from xneuro.viz.anatomy import channel_table
-from xneuro.viz.report.sources import Data, is_recording
+from xneuro.viz.report.sources import is_recording
 from xneuro.viz.report.tables import Table
 
 _MAINS = (50, 60)

@@ -10,10 +10,10 @@ import pandas as pd
 import xarray as xr
 from matplotlib import colormaps, colors
 
-from xneuro.model.schema import PAIR_DIMS
+from xneuro.model.schema import PAIR_DIMS, Data
 from xneuro.viz.anatomy import channel_table, mesh, template_positions
 from xneuro.viz.panels import as_dataset
-from xneuro.viz.report.sources import Data, is_recording
+from xneuro.viz.report.sources import is_recording
 from xneuro.viz.report.tables import can_average, trial_mean
 
 # The variable that colours the contacts is the first of these that a result has.

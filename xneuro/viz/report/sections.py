@@ -11,10 +11,11 @@ from matplotlib.figure import Figure
 
 from xneuro.model.errors import InputError
 from xneuro.model.history import history_of
+from xneuro.model.schema import Data
 from xneuro.viz.report import scenes
 from xneuro.viz.report.methods import Methods, methods_of
 from xneuro.viz.report.quality import quality_tables
-from xneuro.viz.report.sources import Data, Item, computed_subjects, is_recording
+from xneuro.viz.report.sources import Item, computed_subjects, is_recording
 from xneuro.viz.report.tables import Table, joined, result_tables
 from xneuro.viz.standard import standard_figures
 

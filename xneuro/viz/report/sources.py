@@ -13,9 +13,9 @@ from xneuro.io.opening import open_result
 from xneuro.model.errors import InputError
 from xneuro.model.history import history_of
 from xneuro.model.recording import mask_bad
+from xneuro.model.schema import Data
 from xneuro.model.subjects import split
 
-Data: TypeAlias = xr.Dataset | xr.DataArray
 Item: TypeAlias = Data | pd.DataFrame | Figure
 Sources: TypeAlias = Item | PathLike | Sequence[Item | PathLike] | Mapping[Any, Item | PathLike]
 

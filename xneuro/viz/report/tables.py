@@ -10,9 +10,8 @@ import xarray as xr
 from xneuro.erc.tables import conditions_of
 from xneuro.erc.tables import table as connection_table
 from xneuro.model.errors import InputError
-from xneuro.model.schema import DECLARED, PAIR_DIMS
+from xneuro.model.schema import DECLARED, PAIR_DIMS, Data
 from xneuro.viz.panels import as_dataset
-from xneuro.viz.report.sources import Data
 
 # Along these a table is a curve, which a figure shows better. It is listed only if it is short.
 _CURVES = {"time", "lag"}

@@ -13,7 +13,7 @@ from xneuro.model.timing import sfreq_of, times_of
 # A warm filter runs through this many trials in a row, after one more that only warms it up.
 CHAIN = 6
 
-_TILE = 64
+_TILE = 48
 _STATES_BYTES = 2**19
 # Products of two regressors that make a task of a few tenths of a second.
 _TASK_WORK = 2e9
@@ -47,12 +47,12 @@ class _Filter:
     """The single-trial filter, which keeps its state from one trial to the next."""
 
     def __init__(self, fit: Fit) -> None:
-        from xneuro.kernels.kalman import aligned
+        from xneuro.kernels.products import aligned
 
         n, d = fit.state.shape
         self.settings, self.r = fit.settings, fit.r
         self.state, self.covariance = aligned(n, d), aligned(n, n)
-        self.state[:, :d], self.covariance[:, :n] = fit.state, fit.covariance
+        self.state[:n, :d], self.covariance[:n, :n] = fit.state, fit.covariance
         self.out = np.empty((max(1, _STATES_BYTES // fit.state.nbytes), n, d))
 
     def run(self, x: np.ndarray, kept: np.ndarray) -> States:
@@ -69,7 +69,7 @@ class _Filter:
         from xneuro.kernels.kalman import advance
 
         order, c = int(self.settings.order), float(self.settings.adaptation)
-        block = 8 if len(self.state) < 64 else 16 if len(self.state) < 200 else 24
+        block = 8 if len(self.state) < 64 else 24
         self.r = advance(
             x, order, c, self.state, self.covariance, self.r, start, stops, self.out, block, _TILE
         )

@@ -9,14 +9,14 @@ U = H P + c² diag(i) H, the lower triangle of S − diag(r) is that of H Uᵀ. 
 column by column, because each r needs the innovation before it. Then G = L⁻¹ U gives X += Gᵀ L⁻¹ (Y − H X) and
 P += B c² I − Gᵀ G: the same numbers as B plain steps, from matrix products.
 
-P is symmetric, so only its tiles on and below the diagonal are kept up. Tiles are small enough for BLAS to
-multiply them in place, without first copying them.
+P is symmetric, so only its tiles on and below the diagonal are kept up. Each serves both of its products
+while it is in the processor's cache.
 """
 
 import numpy as np
 from numba import njit
 
-from xneuro.kernels.blas import gemm, workspace
+from xneuro.kernels.products import add_product, aligned
 
 
 @njit(cache=True, nogil=True)
@@ -36,41 +36,43 @@ def advance(
     """Filter x (time, channel) from sample `start`, updating `state` (X) and `covariance` (P) in place.
 
     out[k] is the state once the samples before stops[k] have been seen. Returns the new r.
+    Both matrices come from `aligned`, and `tile` is a multiple of 8.
     """
     d = x.shape[1]
     n = order * d
-    work = workspace()
-    h_all, u_all, g_all = aligned(block, n), aligned(block, n), aligned(block, n)
-    e_all, s_all, inverse_all = aligned(block, d), aligned(block, block), aligned(block, block)
+    # H, U and G have a column for each sample; `minus_g` has a row.
+    h, u, g, minus_g = aligned(n, block), aligned(n, block), aligned(n, block), aligned(block, n)
+    e, s, inverse = aligned(block, d), aligned(block, block), aligned(block, block)
     for k in range(len(stops)):
         while start < stops[k]:
             left = stops[k] - start
             b = -(-left // -(-left // block))  # equal blocks up to the next stop
-            h, u, g, e = h_all[:b, :n], u_all[:b, :n], g_all[:b, :n], e_all[:b, :d]
-            for i in range(b):
-                _scaled(e_all[i], x[start + i], 1.0)
-                for lag in range(order):
-                    _scaled(h_all[i, lag * d :], x[start + i - 1 - lag], 1.0)
-                _scaled(u_all[i], h_all[i, :n], c * c * i)
+            _begin(x, start, b, order, c, h, u)
+            e[:], s[:], g[:] = 0.0, 0.0, 0.0
             for a in range(0, n, tile):
                 rows = slice(a, min(a + tile, n))
-                gemm(-1.0, h[:, rows], False, state[rows, :d], False, 1.0, e, work)
+                add_product(e[:b, :d], h[rows, :b].T, state[rows, :d])
                 for z in range(0, a + 1, tile):
                     columns = slice(z, min(z + tile, n))
-                    gemm(1.0, h[:, rows], False, covariance[rows, columns], False, 1.0, u[:, columns], work)
+                    add_product(u[rows, :b], covariance[rows, columns], h[columns, :b])
                     if z < a:
-                        gemm(
-                            1.0, h[:, columns], False, covariance[rows, columns], True, 1.0, u[:, rows], work
-                        )
-            gemm(1.0, u, False, h, True, 0.0, s_all[:b, :b], work)
-            r = _factor(s_all, e_all, inverse_all, b, d, c, r)
-            gemm(1.0, inverse_all[:b, :b], False, u, False, 0.0, g, work)
+                        add_product(u[columns, :b], covariance[rows, columns].T, h[rows, :b])
+            for i in range(b):
+                for m in range(d):
+                    e[i, m] = x[start + i, m] - e[i, m]
+            add_product(s[:b, :b], u[:n, :b].T, h[:n, :b])
+            r = _factor(s, e, inverse, b, d, c, r)
+            for i in range(b):
+                for m in range(b):
+                    s[m, i] = inverse[i, m]
+            add_product(g[:n, :b], u[:n, :b], s[:b, :b])
+            for i in range(b):
+                for m in range(n):
+                    minus_g[i, m] = -g[m, i]
             for a in range(0, n, tile):
                 rows = slice(a, min(a + tile, n))
-                gemm(1.0, g[:, rows], True, e, False, 1.0, state[rows, :d], work)
-                for z in range(0, a + 1, tile):
-                    columns = slice(z, min(z + tile, n))
-                    gemm(-1.0, g[:, rows], True, g[:, columns], False, 1.0, covariance[rows, columns], work)
+                add_product(state[rows, :d], g[rows, :b], e[:b, :d])
+                add_product(covariance[rows, : rows.stop], g[rows, :b], minus_g[:b, : rows.stop])
             for i in range(n):
                 covariance[i, i] += b * c * c
             start += b
@@ -80,12 +82,16 @@ def advance(
 
 
 @njit(cache=True, nogil=True)
-def aligned(rows: int, columns: int) -> np.ndarray:
-    """Zeros with at least `columns` columns, each row starting on a cache line."""
-    width = -(-columns // 8) * 8
-    flat = np.zeros(rows * width + 8)
-    skip = (-np.int64(flat.ctypes.data) % 64) // 8
-    return flat[skip : skip + rows * width].reshape(rows, width)
+def _begin(x: np.ndarray, start: int, b: int, order: int, c: float, h: np.ndarray, u: np.ndarray) -> None:
+    """Fill in H, and the part of U that does not come from P."""
+    d = x.shape[1]
+    for m in range(d):
+        for lag in range(order):
+            row, own = h[lag * d + m], u[lag * d + m]
+            for i in range(b):
+                row[i] = x[np.uint64(start + i - 1 - lag), m]
+            for i in range(b):
+                own[i] = c * c * i * row[i]
 
 
 @njit(cache=True, nogil=True, inline="always")

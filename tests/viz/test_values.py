@@ -222,6 +222,14 @@ def test_each_kind_of_result_has_its_standard_figures(kind, titles):
     assert pyplot.get_fignums() == []
 
 
+def test_a_standard_figure_that_is_refused_is_named_after_the_others_are_drawn():
+    fit = results(6)["regress"].isel(time=slice(1))
+    titles = []
+    with pytest.raises(xn.InputError, match=r"“Fit”: .* fewer than two samples"):
+        titles.extend(own.title for own in standard_figures(fit))
+    assert titles == ["Correlation", "Weights"]
+
+
 def test_the_readme_picture_is_drawn_and_small(tmp_path):
     root = Path(__file__).parents[2]
     script = runpy.run_path(str(root / "examples" / "readme_figure.py"))

@@ -35,16 +35,19 @@ class Captioned(NamedTuple):
 def standard_figures(data: Data) -> Iterator[Captioned]:
     """The usual figures of one subject's recording, trials or result; none for data of an unknown kind.
 
-    A figure that the data does not allow, such as one by distance without positions, is left out.
+    If the data does not allow some of them, an InputError says why, after all the others have been given.
     """
-    whole = as_dataset(data)
-    for title, caption, draw in _plan(whole):
+    refused = []
+    for title, caption, draw in _plan(as_dataset(data)):
         try:
             with detached():
                 figure = draw()
-        except InputError:
-            continue
-        yield Captioned(title, " ".join(caption.split()), figure)
+        except InputError as error:
+            refused.append(f"“{title}”: {error}")
+        else:
+            yield Captioned(title, " ".join(caption.split()), figure)
+    if refused:
+        raise InputError(" ".join(refused))
 
 
 def _plan(data: xr.Dataset) -> Plan:

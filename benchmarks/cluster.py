@@ -5,7 +5,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from distributed import Client, get_task_stream
@@ -53,6 +53,11 @@ class Run:
         return f"{slower:.1f} times the time and {larger:.2f} times the memory"
 
 
+def best_of(runs: Sequence[Run]) -> Run:
+    """The quickest of some repeats, with the highest peak of any."""
+    return replace(min(runs, key=lambda run: run.seconds), peak=max(run.peak for run in runs))
+
+
 def timed(count: int, analyse: Callable, kernels: Sequence[str], warm_up: Callable) -> Run:
     """Build and save `analyse()` on `count` fresh workers of 2 GB, by the clock.
 
@@ -63,6 +68,9 @@ def timed(count: int, analyse: Callable, kernels: Sequence[str], warm_up: Callab
         small = warm_up()
         for address in client.scheduler_info()["workers"]:
             small.compute(workers=[address])
+            # Until the scheduler forgets the result, the next worker would be spared the work.
+            while client.who_has():
+                time.sleep(0.05)
         with get_task_stream() as stream:
             start = time.perf_counter()
             xn.save(analyse(), Path(folder) / "result.zarr", progress=False)

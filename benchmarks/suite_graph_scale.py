@@ -36,3 +36,18 @@ def run():
         )
         case = f"Directed information: 10 windows, {PATIENT}, two workers"
         yield Row(case, two.seconds, "one worker", one.seconds, two.note)
+
+        xn.save(xn.simulate.naming(subjects=10, contacts=100), store, overwrite=True, progress=False)
+        single, cohort = (
+            on(
+                2,
+                lambda trials, own=own: trials.isel(subject=own).graph.directed_information(
+                    starts=starts[:2]
+                ),
+            )
+            for own in (slice(1), slice(10))
+        )
+        note = f"{cohort.note}; {cohort.growth(single)} of 1 subject"
+        yield Row(
+            f"Directed information: 10 subjects, 2 windows, {PATIENT}, two workers", cohort.seconds, note=note
+        )

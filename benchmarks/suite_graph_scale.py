@@ -28,8 +28,9 @@ def run():
                 workers, lambda: analyse(xn.open_study(store).prep.epoch(-0.6, 2.6)), KERNELS, warm_up
             )
 
-        whole = on(2, lambda trials: trials.graph.netdi(permutations=0))
-        yield Row(f"The paper's analysis: 52 windows, {PATIENT}, two workers", whole.seconds, note=whole.note)
+        one, two = (on(count, lambda trials: trials.graph.netdi(permutations=0)) for count in (1, 2))
+        case = f"The paper's analysis: 52 windows, {PATIENT}, two workers"
+        yield Row(case, two.seconds, "one worker", one.seconds, two.note)
         starts = np.arange(10) * 0.032
         one, two = (
             on(count, lambda trials: trials.graph.directed_information(starts=starts)) for count in (1, 2)

@@ -135,9 +135,9 @@ def summaries_of(
 def _within(data: xr.DataArray, name: str, span: Span | None) -> slice:
     if span is None:
         return slice(None)
-    start, stop = ends_of(times_of(data), name, span)
-    check_between(f"The end of {name}", stop, start)
     times = times_of(data)
+    start, stop = ends_of(times, name, span)
+    check_between(f"The end of {name}", stop, start)
     # A result kept every few samples starts a step after its epoch does.
     check_inside(data, name, np.array([start + np.diff(times[:2]).sum() * (start < times[0]), stop]))
     first, last = np.searchsorted(times, [start - 1e-9, stop + 1e-9]).tolist()

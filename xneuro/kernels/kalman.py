@@ -77,7 +77,8 @@ def advance(
                 covariance[i, i] += b * c * c
             start += b
         for i in range(n):
-            _scaled(out[k, i], state[i, :d], 1.0)
+            for m in range(d):
+                out[k, i, m] = state[i, m]
     return r
 
 
@@ -92,12 +93,6 @@ def _begin(x: np.ndarray, start: int, b: int, order: int, c: float, h: np.ndarra
                 row[i] = x[np.uint64(start + i - 1 - lag), m]
             for i in range(b):
                 own[i] = c * c * i * row[i]
-
-
-@njit(cache=True, nogil=True, inline="always")
-def _scaled(target: np.ndarray, source: np.ndarray, factor: float) -> None:
-    for i in range(len(source)):
-        target[i] = factor * source[i]
 
 
 @njit(cache=True, nogil=True, fastmath=True)

@@ -24,10 +24,10 @@ def with_losses(
     used = np.concatenate(list(groups))
     live = da.blockwise(has_signal, "nc", signal, "nct", concatenate=True, meta=meta(2, bool))
     channels, trials = data["channel"].values, data["trial"].values
-    earlier = [data["trial_drop"].data] if "trial_drop" in data.coords else []
+    earlier = drops.known_reasons(data, "trial")
     of_channels = one_task(_channel_reasons, live, shape=channels.shape, dtype=object, used=used)
     of_trials = one_task(
-        _trial_reasons, live, *earlier, shape=trials.shape, dtype=object, used=used, names=channels.tolist()
+        _trial_reasons, live, earlier, shape=trials.shape, dtype=object, used=used, names=channels.tolist()
     )
     return drops.with_late_drops(
         drops.with_reasons(result, "channel", of_channels), "trial", trials, of_trials
@@ -39,13 +39,13 @@ def _channel_reasons(live: np.ndarray, used: np.ndarray) -> np.ndarray:
 
 
 def _trial_reasons(
-    live: np.ndarray, earlier: np.ndarray | None = None, *, used: np.ndarray, names: list[str]
+    live: np.ndarray, earlier: np.ndarray, *, used: np.ndarray, names: list[str]
 ) -> np.ndarray:
     """Channels that are lost altogether, and trials that already have a reason, are not named again."""
     lost = ~live & live[used].any(axis=0)
     reasons = [""] * len(live)
     for trial in used[lost[used].any(axis=1)]:
-        if earlier is None or not earlier[trial]:
+        if not earlier[trial]:
             which = listing(np.array(names)[lost[trial]]) if live[trial].any() else "every channel"
             reasons[trial] = f"left out where it is flat or missing: {which}"
     return text_array(reasons)

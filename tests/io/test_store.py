@@ -249,6 +249,19 @@ def test_an_ingest_killed_at_20_random_moments_resumes_to_the_same_store(edf, tm
     assert unfinished >= 15
 
 
+def test_resuming_removes_the_draft_that_a_killed_zarr_left_at_the_root(edf, tmp_path, monkeypatch):
+    def killed(*arguments, **options):
+        (tmp_path / "s" / "zarr.0123abcd.partial").write_text("{}")
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(saving, "run", killed)
+        xn.ingest(edf[0], tmp_path / "s")
+    for name in ("s", "unbroken"):
+        xn.ingest(edf[0], tmp_path / name, progress=False)
+    assert contents(tmp_path / "s") == contents(tmp_path / "unbroken")
+
+
 def test_an_interrupted_append_leaves_the_others_readable_and_resumes(edf, tmp_path, monkeypatch):
     def interrupt(*arguments, **options):
         raise KeyboardInterrupt

@@ -206,7 +206,8 @@ def _fill(
     for entry in entries:
         resume = entry["subject"] in resumed
         if resume and location.is_local:
-            for file in filesystem.find(f"{root}/{entry['path']}"):
+            # For each array that it creates, Zarr also drafts the root's metadata.
+            for file in filesystem.find(root, maxdepth=1) + filesystem.find(f"{root}/{entry['path']}"):
                 if file.endswith(".partial"):
                     filesystem.rm_file(file)
         lazy, missing = prepare(location, entry["path"], parts[entry["subject"]], resume=resume)

@@ -5,7 +5,7 @@ import numpy as np
 import xneuro as xn
 from benchmarks.timing import Row, seconds
 from tests.erc import plain
-from xneuro.erc.spectra import PAPER_BANDS
+from xneuro.erc._spectra import PAPER_BANDS
 
 CHANNELS, ORDER, SAMPLES, TRIALS = 97, 4, 6000, 12
 

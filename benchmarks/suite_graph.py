@@ -8,7 +8,7 @@ from scipy.special import digamma
 
 import xneuro as xn
 from benchmarks.timing import Row, duration, seconds
-from xneuro.kernels import lanes
+from xneuro._kernels.simd import lanes
 
 MEMORY, K, SHUFFLES, TERMS = 5, 4, 20, 3
 PEER_ESTIMATES = 30

@@ -8,8 +8,8 @@ from scipy import fft
 
 import xneuro as xn
 from benchmarks.timing import Row, seconds
-from xneuro.kernels.gabor import FWHM
-from xneuro.tfr.bank import CENTRES
+from xneuro._kernels.gabor import FWHM
+from xneuro._signal.bank import CENTRES
 
 SFREQ, CYCLES = 1000, FWHM / 0.25
 

@@ -4,14 +4,16 @@ import inspect
 from pathlib import Path
 
 import xneuro as xn
-from xneuro.accessors import NAMES, accessor_class
-from xneuro.model.analysis import methods_of
+from xneuro.accessors import NAMES, functions_of
 
 INTRODUCTION = """# Reference
 
 The public interface: these names, the command line (`xneuro --help`) and the catalogs. Every other module is
 private. `help(xn.save)`, or `trials.erc.pdc?` in a notebook, explains each argument. `python docs/reference.py`
 writes this page.
+
+Each accessor's method is also a plain function that takes the data first, which editors and mypy can check:
+`xn.erc.connections(trials, ...)` is `trials.erc.connections(...)`.
 """
 
 
@@ -25,13 +27,13 @@ def entry(name, item, skip=0):
 
 
 def page():
-    top = [name for name in xn.__all__ if name not in ("__version__", "simulate")]
+    top = [name for name in xn.__all__ if name not in ("__version__", "simulate", *NAMES)]
     sections = {
         "`xneuro`": [entry(name, getattr(xn, name)) for name in top],
         "`xneuro.simulate`": [entry(name, getattr(xn.simulate, name)) for name in xn.simulate.__all__],
     }
     for accessor in NAMES:
-        methods = methods_of(accessor_class(accessor))
+        methods = functions_of(accessor)
         sections[f"`.{accessor}`"] = [entry(name, function, skip=1) for name, function in methods.items()]
     return INTRODUCTION + "".join(
         f"\n## {title}\n\n" + "\n".join(rows) + "\n" for title, rows in sections.items()

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from xneuro.model.history import record
-from xneuro.model.recording import mask_bad, recording
+from xneuro._model.history import record
+from xneuro._model.recording import mask_bad, recording
 
 
 def refuse_to_compute(*args, **kwargs):

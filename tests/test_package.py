@@ -1,5 +1,5 @@
-import ast
 import os
+import re
 import subprocess
 import sys
 import zipfile
@@ -8,23 +8,6 @@ from pathlib import Path
 import xneuro as xn
 
 ROOT = Path(__file__).parents[1]
-ANALYSES = ["prep", "erc", "graph", "tfr", "theta", "decode"]
-LAYERS = [["model", "kernels"], ["stats"], ANALYSES, ["viz", "simulate", "io"], ["demo"], ["cli"]]
-
-
-def test_imports_point_one_way():
-    level = {name: height for height, names in enumerate(LAYERS) for name in names}
-    wrong = []
-    for path in (ROOT / "xneuro").rglob("*.py"):
-        own = path.relative_to(ROOT / "xneuro").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())):
-            if own in level and isinstance(node, ast.Import | ast.ImportFrom):
-                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                for first, second, *_ in (f"{prefix}{alias.name}.".split(".") for alias in node.names):
-                    upward = first == "xneuro" and level.get(second, 0) > level[own]
-                    if upward or (own in ("kernels", "stats") and first in ("xarray", "dask")):
-                        wrong.append(f"{path.name}: {first}.{second}")
-    assert wrong == []
 
 
 def test_every_public_name_is_there_and_documented():
@@ -56,3 +39,25 @@ def test_a_wheel_holds_the_catalogs_and_every_file_of_the_package(tmp_path):
         [sys.executable, "-c", code], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert printed.stdout == f"{tmp_path / 'site/xneuro/__init__.py'} 3 ['bids', 'store']\n"
+
+
+SCRIPT = """
+import xneuro as xn
+
+study = xn.open_study("study.zarr")
+trials = xn.prep.epoch(xn.simulate.phrases(), -1.0, 2.0)
+xn.erc.connections(trials, baseline=(-1, 0), window=(0, "duration"), alpha=0.1).sel(subject="01")
+xn.opne_study("study.zarr")  # rejected
+xn.erc.connections(trials, baseline=(-1, 0), window=(0, 1), alpah=0.1)  # rejected
+xn.erc.conections(trials)  # rejected
+xn.simulate.phrase()  # rejected
+xn.tfr.itc(trials, alpha="low")  # rejected
+"""
+
+
+def test_a_type_checker_rejects_wrong_calls_and_accepts_right_ones(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(SCRIPT)
+    checked = subprocess.run([sys.executable, "-m", "mypy", script], cwd=ROOT, capture_output=True, text=True)
+    rejected = {int(number) for number in re.findall(r"script\.py:(\d+): error", checked.stdout)}
+    assert rejected == {number for number, line in enumerate(SCRIPT.split("\n"), 1) if "# rejected" in line}

@@ -13,7 +13,7 @@ import xneuro as xn
 from benchmarks.table import data_folder
 from tests.decode import arrays
 from validation.rates import Row, rate
-from xneuro.model.subjects import split
+from xneuro._model.subjects import split
 
 FILTER = {"order": 4, "bands": {"high": (150, 300)}, "step": 0.04}
 HEARD = {"heard": ["drive", "known", "last", "meant"]}

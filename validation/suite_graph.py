@@ -12,7 +12,7 @@ import xneuro as xn
 from benchmarks.table import data_folder
 from tests.graph import systems
 from validation.rates import Row, rate
-from xneuro.stats.streams import stream
+from xneuro._stats.streams import stream
 
 STUDIES = 200
 NULLS = ["noise", "shared reference", "constant coupling", "evoked response and power change"]

@@ -11,8 +11,8 @@ import pandas as pd
 import xneuro as xn
 from benchmarks.table import data_folder
 from validation.rates import Row, rate
-from xneuro.kernels.gabor import FWHM
-from xneuro.tfr.bank import CENTRES
+from xneuro._kernels.gabor import FWHM
+from xneuro._signal.bank import CENTRES
 
 REAL, SHAM = "real ECoG of words", "real ECoG of words, 72 sham events"
 EPOCH = {"tmin": -1, "tmax": 1.5, "baseline": (-1, -0.5)}

@@ -59,7 +59,7 @@ def run():
         yield Row(
             name, "simulated noise", "at most 5%", rate(predicted(s, **options) for s in range(studies))
         )
-    with mock.patch("xneuro.theta.regression._WIDENING", 1.0):
+    with mock.patch("xneuro.theta._regress._WIDENING", 1.0):
         hits = [predicted(seed) for seed in range(300)]
     yield Row("regress, if its null were not widened", "simulated noise", "(not offered)", rate(hits))
     for name, options in (("regress", {}), ("regress, per_channel", {"per_channel": True})):

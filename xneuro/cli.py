@@ -10,8 +10,8 @@ from typing import Annotated, Any
 
 from cyclopts import App, CycloptsError, Parameter
 
-from xneuro.model.errors import InputError, XneuroError
-from xneuro.model.version import __version__
+from xneuro._model.errors import InputError, XneuroError
+from xneuro._model.version import __version__
 
 app = App(
     name="xneuro",
@@ -143,7 +143,7 @@ def ingest(
         Show a progress bar.
     """
     from xneuro.io.description import describe
-    from xneuro.io.ingestion import ingest
+    from xneuro.io.ingest.ingestion import ingest
 
     options: dict[str, Any] = _given(reading) | ({"append": True} if append else {})
     with _computing_on(scheduler):
@@ -193,7 +193,7 @@ def report(
     progress
         Name each store as its turn comes.
     """
-    from xneuro.viz.report import report
+    from xneuro._report import report
 
     if output is None and stores[-1].lower().endswith(".html"):
         *stores, output = stores

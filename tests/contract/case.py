@@ -5,6 +5,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
+from tests.recordings import unequal_subjects, unequal_trials
+from xneuro._analysis.parameters import PARAMETERS
+from xneuro.accessors import NAMES, functions_of
+
+DEFAULT_TASKS = 100
+
 
 @dataclass(frozen=True)
 class Case:
@@ -21,5 +27,21 @@ def case_modules():
     return [importlib.import_module(f"tests.contract.{path.stem}") for path in paths]
 
 
+def eager_methods():
+    return {name for module in case_modules() for name in getattr(module, "EAGER", [])}
+
+
+def default_case(name, function):
+    """A method that no file lists is called with its defaults, on the data that its docstring asks for."""
+    takes_recording = PARAMETERS["recording"].split("\n")[2].strip() in (function.__doc__ or "")
+    return Case(name, unequal_subjects if takes_recording else unequal_trials, function, DEFAULT_TASKS)
+
+
 def all_cases():
-    return [case for module in case_modules() for case in module.CASES]
+    cases = [case for module in case_modules() for case in module.CASES]
+    listed = {case.name.split()[0] for case in cases} | eager_methods()
+    for accessor in NAMES:
+        for method, function in functions_of(accessor).items():
+            if f"{accessor}.{method}" not in listed:
+                cases.append(default_case(f"{accessor}.{method}", function))
+    return cases

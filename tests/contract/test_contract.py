@@ -10,12 +10,11 @@ import pytest
 import xarray as xr
 
 import xneuro as xn
-from tests.contract.case import all_cases, case_modules
+from tests.contract.case import all_cases, eager_methods
 from tests.recordings import refuse_to_compute
-from xneuro.accessors import NAMES, accessor_class
-from xneuro.model.analysis import methods_of
-from xneuro.model.schema import is_reserved
-from xneuro.model.subjects import split
+from xneuro._model.schema import is_reserved
+from xneuro._model.subjects import split
+from xneuro.accessors import NAMES, functions_of
 
 
 def as_dataset(result):
@@ -135,8 +134,17 @@ def test_the_same_call_builds_the_same_graph_so_that_a_save_can_resume(run):
 
 @pytest.mark.parametrize("accessor", NAMES)
 def test_every_method_is_documented_and_under_contract(accessor):
-    covered = {case.name.split()[0] for case in all_cases()}
-    covered |= {name for module in case_modules() for name in getattr(module, "EAGER", [])}
-    for name, function in methods_of(accessor_class(accessor)).items():
+    covered = {case.name.split()[0] for case in all_cases()} | eager_methods()
+    for name, function in functions_of(accessor).items():
         assert f"{accessor}.{name}" in covered
         assert inspect.getdoc(function), name
+        assert "%(" not in inspect.getdoc(function), name
+
+
+@pytest.mark.parametrize("accessor", NAMES)
+def test_every_method_is_a_plain_function_in_a_file_of_its_name(accessor):
+    data = xr.Dataset()
+    for name, function in functions_of(accessor).items():
+        method = getattr(getattr(data, accessor), name)
+        assert method.__func__ is getattr(getattr(xn, accessor), name)
+        assert function.__module__ == f"xneuro.{accessor}._{name}"

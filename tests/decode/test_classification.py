@@ -12,9 +12,9 @@ from sklearn.model_selection import LeaveOneGroupOut, PredefinedSplit, cross_val
 import xneuro as xn
 from tests.decode.arrays import FACES, NUMBERS, TREE, courses, study, trials
 from tests.decode.plain import counterpart, nested_predictions, pipeline
-from xneuro.decode.samples import samples_of
-from xneuro.model.errors import InputError
-from xneuro.stats.accuracy import accuracy_interval
+from xneuro._model.errors import InputError
+from xneuro._stats.accuracy import accuracy_interval
+from xneuro.decode._samples import samples_of
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 

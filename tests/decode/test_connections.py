@@ -8,7 +8,7 @@ from scipy import stats
 import xneuro as xn
 from tests.decode.arrays import PHASES, chosen_by_t, pdc_noise, study
 from tests.recordings import subject
-from xneuro.model.subjects import split
+from xneuro._model.subjects import split
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 FILTER = {"order": 4, "bands": {"high": (150, 300)}, "step": 0.04}

@@ -2,12 +2,12 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from xneuro.decode.folds import Design
+from xneuro.decode._folds import FoldPlan
 
 
 def design(labels, groups=None, subjects=None, folds=4, seed=0):
     units = np.arange(len(labels))
-    whole = Design(
+    whole = FoldPlan(
         tuple(range(max(labels) + 1)),
         np.array(labels),
         units,

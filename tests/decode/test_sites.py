@@ -7,7 +7,7 @@ from scipy import stats
 import xneuro as xn
 from tests.decode.arrays import measures, pairs, study
 from tests.decode.plain import counterpart
-from xneuro.stats.accuracy import corrected_t
+from xneuro._stats.accuracy import corrected_t
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 QUICK = {"repeats": 3, "permutations": 0}

@@ -9,7 +9,7 @@ import xarray as xr
 from scipy.signal import lfilter
 
 import xneuro as xn
-from xneuro.model.channels import pair_coords
+from xneuro._model.channels import pair_coords
 
 TMIN, SAMPLES = -0.7, 1600
 BASELINE, WINDOW = (-0.6, 0), (0.1, 0.7)

@@ -6,7 +6,7 @@ from scipy.stats import binom
 
 import xneuro as xn
 from tests.erc import studies
-from xneuro.erc.significance import knee
+from xneuro.erc._significance import knee
 
 PHRASE = ("phrase_onset", "phrase_offset")
 HIGH = {"high": (150, 300)}

@@ -7,10 +7,10 @@ from statsmodels.tsa.api import VAR
 
 import xneuro as xn
 from tests.erc import plain
-from xneuro.erc.fitting import Fit, Settings
-from xneuro.erc.spectra import spectrum
-from xneuro.kernels.autoregression import lagged_products
-from xneuro.kernels.stockwell import power
+from xneuro._kernels.autoregression import lagged_products
+from xneuro._kernels.stockwell import power
+from xneuro.erc._fitting import Fit, Settings
+from xneuro.erc._spectra import check_spectrum
 
 BANDS = {"a": (10, 30), "b": (25, 45)}
 
@@ -58,7 +58,7 @@ def test_states_are_kept_on_multiples_of_the_step():
 
 def written_pdc(coefficients, cycles):
     order, d, _ = coefficients.shape
-    kind = spectrum(1, {str(f): (f, f) for f in cycles}, "source", False, True, False)
+    kind = check_spectrum(1, {str(f): (f, f) for f in cycles}, "source", False, True, False)
     out = np.empty((1, len(cycles), d, d), np.float32)
     write = kind.writer(Fit(None, Settings(order), None, None, 0, np.ones(d)))
     write([(0, coefficients.reshape(1, -1, d))], [], np.array([0]), np.arange(d), out)

@@ -13,9 +13,9 @@ from tests.graph.systems import (
     plain_directed_information,
     square_and_line,
 )
-from xneuro.graph import samples
-from xneuro.kernels import ksg
-from xneuro.model.errors import InputError
+from xneuro._kernels import ksg
+from xneuro._model.errors import InputError
+from xneuro.graph import _samples as samples
 
 SMALL = {"length": 0.04, "delay": 0.01, "memory": 2, "shuffles": 2}
 

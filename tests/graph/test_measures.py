@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import xneuro as xn
 from tests.graph.systems import as_network, random_network
 from tests.recordings import unequal_trials
-from xneuro.kernels.louvain import rewired
-from xneuro.model.errors import InputError
+from xneuro._kernels.louvain import rewired
+from xneuro._model.errors import InputError
 
 
 @pytest.fixture

@@ -5,7 +5,7 @@ from scipy import signal, stats
 
 import xneuro as xn
 from tests.graph.systems import power_and_measure, smooth_windows
-from xneuro.model.errors import InputError
+from xneuro._model.errors import InputError
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import xneuro as xn
 from tests.recordings import subject
-from xneuro.model.recording import recording
-from xneuro.model.timing import trial_times
+from xneuro._analysis.spans import trial_times
+from xneuro._model.recording import recording
 
 
 def ramp(events, n=1000, sfreq=100):

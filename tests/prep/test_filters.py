@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import signal
 
 import xneuro as xn
-from xneuro.model.recording import recording
+from xneuro._model.recording import recording
 
 X = np.random.default_rng(0).normal(size=(2, 12000)).astype(np.float32)
 MIDDLE = slice(4000, 8000)

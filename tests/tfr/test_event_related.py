@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from scipy.stats import false_discovery_control, norm, ttest_1samp
 
 import xneuro as xn
-from xneuro.model.errors import InputError
-from xneuro.stats.shifts import EventShifts
+from xneuro._model.errors import InputError
+from xneuro._stats.shifts import EventShifts
 
 EPOCH = {"tmin": -0.3, "tmax": 0.5, "freqs": [30], "decim": 2}
 LAGS, REST = np.arange(-30, 51), slice(0, 31)

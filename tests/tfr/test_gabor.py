@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.signal import fftconvolve
 
 import xneuro as xn
-from xneuro.model.errors import InputError
-from xneuro.model.recording import recording
+from xneuro._model.errors import InputError
+from xneuro._model.recording import recording
 
 CYCLES = 2.354820045 / 0.25
 

@@ -4,7 +4,7 @@ import xarray as xr
 from scipy.stats import mannwhitneyu, sem
 
 import xneuro as xn
-from xneuro.model.errors import InputError
+from xneuro._model.errors import InputError
 
 TIMES = np.arange(-20, 101) / 100
 HIGH_GAMMA = {"high gamma": (80, 200)}

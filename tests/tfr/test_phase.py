@@ -5,7 +5,7 @@ from mne.time_frequency import tfr_array_morlet
 from mne_connectivity import spectral_connectivity_epochs, spectral_connectivity_time
 
 import xneuro as xn
-from xneuro.model.errors import InputError
+from xneuro._model.errors import InputError
 
 CYCLES = 2.354820045 / 0.25
 FREQS = np.array([20.0, 40.0])

@@ -7,8 +7,8 @@ import xarray as xr
 from scipy import ndimage
 
 import xneuro as xn
-from xneuro.model.errors import InputError
-from xneuro.stats.labels import largest_clusters, mean_differences
+from xneuro._model.errors import InputError
+from xneuro._stats.labels import largest_clusters, mean_differences
 
 
 def trials(seed=0, n=40, channels=2, gain=1.0, change=lambda x: x):

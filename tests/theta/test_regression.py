@@ -10,10 +10,10 @@ from scipy.ndimage import gaussian_filter1d
 from sklearn.linear_model import Ridge
 
 import xneuro as xn
-from xneuro.kernels.lagged import Design
-from xneuro.model.errors import InputError
-from xneuro.model.recording import recording
-from xneuro.stats.shifts import ShiftedCorrelations
+from xneuro._kernels.lagged import LaggedFeatures
+from xneuro._model.errors import InputError
+from xneuro._model.recording import recording
+from xneuro._stats.shifts import ShiftedCorrelations
 
 RAW = {"band": None, "lags": (0, 0.1), "permutations": 99}
 
@@ -39,7 +39,7 @@ def test_moments_from_cross_correlations_equal_those_of_the_lag_matrix(n, lags, 
     x, y = rng.normal(1, size=(3, n + lags - 1)), rng.normal(size=n)
     rows = np.repeat(rng.random(n) < 0.7, 9)[:n] | (np.arange(n) < 3)
     matrix = x[:, np.flatnonzero(rows)[:, None] + np.arange(lags)].transpose(1, 2, 0)
-    design, channels = Design(x, y, lags), np.array([0, 2])
+    design, channels = LaggedFeatures(x, y, lags), np.array([0, 2])
     moments = design.moments(rows, design.moments(np.ones(n, bool)))
     expected = np.cov(matrix[..., channels].reshape(len(matrix), -1).T, y[rows], bias=True)
     np.testing.assert_allclose(

@@ -4,7 +4,7 @@ import pytest
 from scipy import signal
 
 import xneuro as xn
-from xneuro.model.errors import InputError
+from xneuro._model.errors import InputError
 
 
 def noise(channels=1, seconds=60):

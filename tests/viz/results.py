@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 import xneuro as xn
-from xneuro.model.channels import channel_coords, pair_coords
+from xneuro._model.channels import channel_coords, pair_coords
 
 AWKWARD = ["<script>", r"$\frac{$", "=SUM(A1)", "_hidden"]
 LONG = "Left posterior superior temporal "

@@ -11,7 +11,7 @@ from matplotlib import pyplot
 
 from tests.viz.looks import drawn_texts, faults
 from tests.viz.results import AWKWARD, FIGURES, figure_of, results
-from xneuro.viz.colours import Scale, categories, diverging
+from xneuro.viz._colours import Scale, categories, diverging
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -3,8 +3,8 @@
 import numpy as np
 import xarray as xr
 
-from xneuro.viz.pairs import significant_pairs
-from xneuro.viz.panels import show
+from xneuro.viz._pairs import significant_pairs
+from xneuro.viz._panels import show
 
 
 def test_masked_pairs_are_not_drawn_as_significant():

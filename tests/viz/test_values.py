@@ -12,8 +12,8 @@ from matplotlib import pyplot
 import xneuro as xn
 from tests.recordings import unequal_subjects, unequal_trials
 from tests.viz.results import AWKWARD, CONDITIONS, TIME, results
-from xneuro.viz.networks import followed
-from xneuro.viz.standard import standard_figures
+from xneuro._report.figures import standard_figures
+from xneuro.viz._networks import follow_communities
 
 
 def tagged(figure, gid):
@@ -148,7 +148,7 @@ def test_roc_has_the_false_positive_rate_along_x():
 
 
 def test_a_community_keeps_its_colour_when_its_number_changes():
-    found = followed(np.array([[1, 2, 0], [1, 2, 0], [2, 1, 1], [0, 1, 1]]))
+    found = follow_communities(np.array([[1, 2, 0], [1, 2, 0], [2, 1, 1], [0, 1, 1]]))
     assert found.tolist() == [[0, 0, -1], [0, 0, -1], [1, 1, 1], [-1, 1, 1]]
 
 

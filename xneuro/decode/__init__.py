@@ -1,19 +1,12 @@
 """The `.decode` accessor: classifiers in which everything that learns sits inside the training folds."""
 
-from xneuro.decode import classification, comparison, connections, perturbation, phases, sham, sites, words
-from xneuro.model.analysis import Accessor, Method
-
-
-class Decode(Accessor):
-    """Lazy decoding by nested cross-validation, with permutation tests."""
-
-    classify = Method(classification.classify)
-    sliding = Method(classification.sliding)
-    perturbation = Method(perturbation.perturbation)
-    words = Method(words.words)
-    summaries = Method(connections.summaries)
-    phrase_type = Method(connections.phrase_type)
-    sham_events = Method(sham.sham_events)
-    phases = Method(phases.phases)
-    language_sites = Method(sites.language_sites)
-    compare = Method(comparison.compare)
+from xneuro.decode._classify import classify as classify
+from xneuro.decode._compare import compare as compare
+from xneuro.decode._language_sites import language_sites as language_sites
+from xneuro.decode._perturbation import perturbation as perturbation
+from xneuro.decode._phases import phases as phases
+from xneuro.decode._phrase_type import phrase_type as phrase_type
+from xneuro.decode._sham_events import sham_events as sham_events
+from xneuro.decode._sliding import sliding as sliding
+from xneuro.decode._summaries import summaries as summaries
+from xneuro.decode._words import words as words

@@ -1,4 +1,7 @@
-"""mRMR and the hierarchical classifier, as scikit-learn estimators."""
+"""mRMR and the hierarchical classifier, as scikit-learn estimators.
+
+Pickled models hold the paths of these classes, so this module keeps its name.
+"""
 
 from typing import Any, Self
 
@@ -10,8 +13,9 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from xneuro._analysis.options import check_count
+from xneuro._model.errors import InputError
 from xneuro.decode.hierarchy import descend, nodes_of, paths_of
-from xneuro.model.errors import InputError, check_count
 
 
 def _encode(y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -46,7 +50,7 @@ class MRMR(SelectorMixin, BaseEstimator):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Rank the features of `X` (sample, feature) for the classes `y`."""
-        from xneuro.kernels.mrmr import f_statistic, rank, standardize
+        from xneuro._kernels.mrmr import f_statistic, rank, standardize
 
         check_count("n_features", self.n_features)
         X, y = validate_data(self, X, y, dtype=np.float64, order="C", force_writeable=True)

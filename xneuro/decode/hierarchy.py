@@ -1,4 +1,7 @@
-"""A tree of classes, as the decisions that lead from its root to each class."""
+"""A tree of classes, as the decisions that lead from its root to each class.
+
+Pickled classifiers hold the path of `Node`, so this module keeps its name.
+"""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xneuro.model.errors import InputError, listing
-from xneuro.model.events import as_list
+from xneuro._model.errors import InputError, listing
+from xneuro._model.events import as_list
 
 Path = tuple[Any, ...]
 

@@ -1,18 +1,10 @@
 """The `.erc` accessor: event-related causality (Cometa et al.)."""
 
-from xneuro.erc import comparisons, courses, order, rois, tables
-from xneuro.erc.connections import connections
-from xneuro.model.analysis import Accessor, Method
-
-
-class Erc(Accessor):
-    """Time-varying partial directed coherence of trials, and tests of its change."""
-
-    mini_rois = Method(rois.mini_rois)
-    select_order = Method(order.select_order)
-    mvar = Method(courses.mvar)
-    pdc = Method(courses.pdc)
-    connections = Method(connections)
-    table = Method(tables.table)
-    sources_and_sinks = Method(tables.sources_and_sinks)
-    compare = Method(comparisons.compare)
+from xneuro.erc._compare import compare as compare
+from xneuro.erc._connections import connections as connections
+from xneuro.erc._mini_rois import mini_rois as mini_rois
+from xneuro.erc._mvar import mvar as mvar
+from xneuro.erc._pdc import pdc as pdc
+from xneuro.erc._select_order import select_order as select_order
+from xneuro.erc._sources_and_sinks import sources_and_sinks as sources_and_sinks
+from xneuro.erc._table import table as table

@@ -1,21 +1,14 @@
 """The `.graph` accessor: directed-information networks, and measures of any directed network."""
 
-from xneuro.graph import band_power, correlation, flow, measures, modules, network, pipeline
-from xneuro.model.analysis import Accessor, Method
-
-
-class Graph(Accessor):
-    """Networks of directed information from trials, and measures of any array on `source` and `target`."""
-
-    netdi = Method(pipeline.netdi)
-    directed_information = Method(flow.directed_information)
-    connections = Method(flow.connections)
-    power = Method(band_power.power)
-    change = Method(network.change)
-    threshold = Method(network.threshold)
-    density = Method(measures.density)
-    coreness = Method(measures.coreness)
-    strength = Method(measures.strength)
-    communities = Method(modules.communities)
-    to_networkx = Method(measures.to_networkx)
-    power_correlation = Method(correlation.power_correlation)
+from xneuro.graph._change import change as change
+from xneuro.graph._communities import communities as communities
+from xneuro.graph._connections import connections as connections
+from xneuro.graph._coreness import coreness as coreness
+from xneuro.graph._density import density as density
+from xneuro.graph._directed_information import directed_information as directed_information
+from xneuro.graph._netdi import netdi as netdi
+from xneuro.graph._power import power as power
+from xneuro.graph._power_correlation import power_correlation as power_correlation
+from xneuro.graph._strength import strength as strength
+from xneuro.graph._threshold import threshold as threshold
+from xneuro.graph._to_networkx import to_networkx as to_networkx

@@ -14,8 +14,8 @@ from intake.readers.entry import Catalog
 from intake.readers.readers import BaseReader
 
 import xneuro as xn
-from xneuro.io.layout import Location, PathLike, read_manifest
-from xneuro.model.errors import InputError, StoreCurrentError, StoreError
+from xneuro._model.errors import InputError, StoreCurrentError, StoreError
+from xneuro.io.store.layout import Location, PathLike, read_manifest
 
 _BUILT_IN = ("simulated", "recordings")
 

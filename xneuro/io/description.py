@@ -8,19 +8,19 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xneuro.io.assembly import assemble
-from xneuro.io.groups import damaged_arrays
-from xneuro.io.ingestion import subjects_in
-from xneuro.io.layout import Location, PathLike, read_manifest
-from xneuro.io.opening import open_parts
+from xneuro._model.drops import entries_of
+from xneuro._model.errors import InputError, StoreError, listing
+from xneuro._model.events import columns_of
+from xneuro._model.history import history_of
+from xneuro._model.schema import NEURAL_KINDS
+from xneuro.io.ingest.assembly import assemble
+from xneuro.io.ingest.ingestion import subjects_in
+from xneuro.io.ingest.sources import Options, Subject
 from xneuro.io.readers.run import Run, close_files
-from xneuro.io.sources import Options, Subject
+from xneuro.io.store.groups import damaged_arrays
+from xneuro.io.store.layout import Location, PathLike, read_manifest
+from xneuro.io.store.opening import open_parts
 from xneuro.io.tables.reading import CHANNELS, ELECTRODES, EVENTS, read_table
-from xneuro.model.drops import entries_of
-from xneuro.model.errors import InputError, StoreError, listing
-from xneuro.model.events import columns_of
-from xneuro.model.history import history_of
-from xneuro.model.schema import NEURAL_KINDS
 
 Line = tuple[str, str]
 

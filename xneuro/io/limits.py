@@ -1,6 +1,6 @@
 """The largest inputs that are read. A header past these is damaged far more often than it is true."""
 
-from xneuro.model.errors import InputError
+from xneuro._model.errors import InputError
 
 LIMITS = {
     "channels": 4096,

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from typing import Any
 
-from xneuro.model.errors import InputError
+from xneuro._model.errors import InputError
 
 _NAMED = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9, "pV": 1e-12}
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "n": 1e-9, "nano": 1e-9, "p": 1e-12, "pico": 1e-12}

@@ -1,31 +1,14 @@
 """The `.prep` accessor: filters, references, exclusions, epochs and warping."""
 
-from xneuro.model.analysis import Accessor, Method
-from xneuro.prep import (
-    bad_channels,
-    epochs,
-    exclusion,
-    export,
-    filtering,
-    references,
-    resampling,
-    sound,
-    warping,
-)
-
-
-class Prep(Accessor):
-    """Lazy preprocessing. Each method returns new data and leaves its input as it was."""
-
-    notch = Method(filtering.notch)
-    filter = Method(filtering.filter)
-    envelope = Method(filtering.envelope)
-    resample = Method(resampling.resample)
-    add_sound = Method(sound.add_sound)
-    rereference = Method(references.rereference)
-    find_bad_channels = Method(bad_channels.find_bad_channels)
-    exclude = Method(exclusion.exclude)
-    reject = Method(exclusion.reject)
-    epoch = Method(epochs.epoch)
-    warp = Method(warping.warp)
-    to_mne = Method(export.to_mne)
+from xneuro.prep._add_sound import add_sound as add_sound
+from xneuro.prep._envelope import envelope as envelope
+from xneuro.prep._epoch import epoch as epoch
+from xneuro.prep._exclude import exclude as exclude
+from xneuro.prep._filter import filter as filter
+from xneuro.prep._find_bad_channels import find_bad_channels as find_bad_channels
+from xneuro.prep._notch import notch as notch
+from xneuro.prep._reject import reject as reject
+from xneuro.prep._rereference import rereference as rereference
+from xneuro.prep._resample import resample as resample
+from xneuro.prep._to_mne import to_mne as to_mne
+from xneuro.prep._warp import warp as warp

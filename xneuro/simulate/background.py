@@ -11,9 +11,9 @@ import dask.array as da
 import numpy as np
 from scipy import fft
 
-from xneuro.kernels.threads import serial
-from xneuro.model.tasks import Region, block_length, from_reader
-from xneuro.stats.streams import stream
+from xneuro._kernels.threads import serial
+from xneuro._model.tasks import Region, block_length, from_reader
+from xneuro._stats.streams import stream
 
 _DRAW = 2**12
 _KNEE = 2.0

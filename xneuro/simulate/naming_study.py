@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xneuro.kernels import filters
-from xneuro.model.errors import check_count
-from xneuro.model.recording import recording
+from xneuro._analysis.options import check_count
+from xneuro._kernels import filters
+from xneuro._model.recording import recording
+from xneuro._stats.streams import stream
 from xneuro.simulate.background import assemble, background, neighbour_mixing, shaped
 from xneuro.simulate.planted import simulated_study
-from xneuro.stats.streams import stream
 
 _SFREQ = 1000.0
 _SPACING = 3.6
@@ -55,6 +55,7 @@ def naming(*, subjects: int = 2, contacts: int = 20, trials: int = 250, seed: in
         How many subjects, and how many trials and contacts (20 or more) each has.
     """
     check_count("subjects", subjects)
+    check_count("seed", seed, 0)
     check_count("trials", trials)
     check_count("contacts", contacts, 20)
     parts, planted = {}, []

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xneuro.model.errors import check_between, check_count
-from xneuro.model.recording import recording
+from xneuro._analysis.options import check_between, check_count
+from xneuro._model.recording import recording
+from xneuro._stats.streams import stream
 from xneuro.simulate.background import assemble, background, neighbour_mixing, shaped, white
 from xneuro.simulate.planted import simulated_study
-from xneuro.stats.streams import stream
 
 _SFREQ = 1000.0
 _PITCH = 3.5
@@ -65,6 +65,7 @@ def phrases(
         Sets everything that is random.
     """
     check_count("subjects", subjects)
+    check_count("seed", seed, 0)
     check_count("contacts", contacts, 9)
     check_count("trials", trials, 4)
     check_between("coupling", coupling, -np.inf)

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xneuro.model.errors import InputError
-from xneuro.model.history import plain, record
-from xneuro.model.subjects import stack
+from xneuro._model.errors import InputError
+from xneuro._model.history import plain, record
+from xneuro._model.subjects import stack
 
 
 def simulated_study(

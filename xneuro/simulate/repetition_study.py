@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xneuro.model.errors import check_count
-from xneuro.model.recording import recording
+from xneuro._analysis.options import check_count
+from xneuro._model.recording import recording
+from xneuro._stats.streams import stream
 from xneuro.simulate.background import assemble, background, neighbour_mixing, shaped, white
 from xneuro.simulate.planted import simulated_study
 from xneuro.simulate.verbs_study import band_taps, left_surface, plateaus
-from xneuro.stats.streams import stream
 
 _SFREQ = 1000.0
 _STRIP = 8
@@ -43,6 +43,7 @@ def repetition(*, subjects: int = 2, contacts: int = 16, trials: int = 30, seed:
         How many contacts, 13 or more.
     """
     check_count("subjects", subjects)
+    check_count("seed", seed, 0)
     check_count("trials", trials, 2)
     check_count("contacts", contacts, 13)
     names = [f"{number + 1:02d}" for number in range(subjects)]

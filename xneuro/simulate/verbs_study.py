@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xneuro.model.errors import InputError, check_count
-from xneuro.model.recording import recording
+from xneuro._analysis.options import check_count
+from xneuro._model.errors import InputError
+from xneuro._model.recording import recording
+from xneuro._stats.streams import stream
 from xneuro.simulate.background import assemble, background, neighbour_mixing, shaped
 from xneuro.simulate.planted import simulated_study
-from xneuro.stats.streams import stream
 
 _SFREQ = 2003.0
 _SIDE = 8
@@ -44,6 +45,7 @@ def verbs(*, subjects: int = 1, contacts: int = 64, trials: int = 96, seed: int 
         How many of the grid's 64 contacts to keep. The first 16 hold every effect.
     """
     check_count("subjects", subjects)
+    check_count("seed", seed, 0)
     check_count("trials", trials, 2)
     check_count("contacts", contacts)
     if contacts > _SIDE**2:

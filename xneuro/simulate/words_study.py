@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xneuro.model.errors import check_between, check_count
-from xneuro.model.recording import recording
+from xneuro._analysis.options import check_between, check_count
+from xneuro._model.recording import recording
+from xneuro._stats.streams import stream
 from xneuro.simulate.background import assemble, background, neighbour_mixing, shaped
 from xneuro.simulate.planted import simulated_study
-from xneuro.stats.streams import stream
 
 _SFREQ = 500.0
 _PITCH = 10.0
@@ -45,6 +45,7 @@ def words(
         Sets everything that is random.
     """
     check_count("subjects", subjects)
+    check_count("seed", seed, 0)
     check_count("contacts", contacts, 2)
     check_count("trials", trials, 8)
     check_between("effect", effect, -np.inf)

@@ -1,22 +1,15 @@
 """The `.tfr` accessor: time–frequency dynamics, after Canolty et al. (2007)."""
 
-from xneuro.model.analysis import Accessor, Method
-from xneuro.tfr import contrasts, coupling, gabor, latency, locking, maps, pairs, perturbation
-
-
-class Tfr(Accessor):
-    """Gabor transforms, event-related maps and their latencies, and measures of phase."""
-
-    amplitude = Method(gabor.amplitude)
-    phase = Method(gabor.phase)
-    transform = Method(gabor.transform)
-    event_related = Method(maps.event_related)
-    ersp = Method(perturbation.ersp)
-    contrast = Method(contrasts.contrast)
-    latencies = Method(latency.latencies)
-    compare_latencies = Method(latency.compare_latencies)
-    phase_locking = Method(locking.phase_locking)
-    by_distance = Method(pairs.by_distance)
-    phase_histogram = Method(pairs.phase_histogram)
-    itc = Method(locking.itc)
-    pac = Method(coupling.pac)
+from xneuro.tfr._amplitude import amplitude as amplitude
+from xneuro.tfr._by_distance import by_distance as by_distance
+from xneuro.tfr._compare_latencies import compare_latencies as compare_latencies
+from xneuro.tfr._contrast import contrast as contrast
+from xneuro.tfr._ersp import ersp as ersp
+from xneuro.tfr._event_related import event_related as event_related
+from xneuro.tfr._itc import itc as itc
+from xneuro.tfr._latencies import latencies as latencies
+from xneuro.tfr._pac import pac as pac
+from xneuro.tfr._phase import phase as phase
+from xneuro.tfr._phase_histogram import phase_histogram as phase_histogram
+from xneuro.tfr._phase_locking import phase_locking as phase_locking
+from xneuro.tfr._transform import transform as transform

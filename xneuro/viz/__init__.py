@@ -1,37 +1,31 @@
-"""The `.viz` accessor: a Matplotlib figure for each kind of data and result."""
+"""The `.viz` accessor: a Matplotlib figure for each kind of data and result.
 
-from xneuro.model.analysis import Accessor, Method
-from xneuro.viz import arrows, brains, dots, grids, models, networks, pairs, recordings, rhythms
+Each computes what it draws, returns a Figure and takes `ax=`. Dimensions that a figure does not use become
+panels, so narrow them with `sel`.
+"""
 
-
-class Viz(Accessor):
-    """Figures. Each computes what it draws, returns a Matplotlib Figure and takes `ax=`.
-
-    Dimensions that a figure does not use become panels, so narrow them with `sel`.
-    """
-
-    signals = Method(recordings.signals)
-    spectrum = Method(recordings.spectrum)
-    trials = Method(grids.trials)
-    courses = Method(grids.courses)
-    electrodes = Method(brains.electrodes)
-    movie = Method(brains.movie)
-    maps = Method(grids.maps)
-    latencies = Method(dots.latencies)
-    locking = Method(rhythms.locking)
-    phases = Method(rhythms.phases)
-    coupling = Method(rhythms.coupling)
-    matrix = Method(pairs.matrix)
-    arrows = Method(arrows.arrows)
-    connection = Method(pairs.connection)
-    distances = Method(pairs.distances)
-    density = Method(networks.density)
-    coreness = Method(networks.coreness)
-    communities = Method(networks.communities)
-    node = Method(networks.node)
-    fit = Method(models.fit)
-    weights = Method(models.weights)
-    scores = Method(dots.scores)
-    decoding = Method(models.decoding)
-    confusion = Method(models.confusion)
-    roc = Method(models.roc)
+from xneuro.viz._arrows import arrows as arrows
+from xneuro.viz._communities import communities as communities
+from xneuro.viz._confusion import confusion as confusion
+from xneuro.viz._connection import connection as connection
+from xneuro.viz._coreness import coreness as coreness
+from xneuro.viz._coupling import coupling as coupling
+from xneuro.viz._courses import courses as courses
+from xneuro.viz._decoding import decoding as decoding
+from xneuro.viz._density import density as density
+from xneuro.viz._distances import distances as distances
+from xneuro.viz._electrodes import electrodes as electrodes
+from xneuro.viz._fit import fit as fit
+from xneuro.viz._latencies import latencies as latencies
+from xneuro.viz._locking import locking as locking
+from xneuro.viz._maps import maps as maps
+from xneuro.viz._matrix import matrix as matrix
+from xneuro.viz._movie import movie as movie
+from xneuro.viz._node import node as node
+from xneuro.viz._phases import phases as phases
+from xneuro.viz._roc import roc as roc
+from xneuro.viz._scores import scores as scores
+from xneuro.viz._signals import signals as signals
+from xneuro.viz._spectrum import spectrum as spectrum
+from xneuro.viz._trials import trials as trials
+from xneuro.viz._weights import weights as weights

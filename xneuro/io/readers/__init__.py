@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from xneuro._model.errors import InputError, XneuroError, listing
+from xneuro._model.labels import distinct_labels
 from xneuro.io.limits import check_limit
 from xneuro.io.readers import bci2000, edf, matlab, mne_files, neo_files, nwb
 from xneuro.io.readers.run import Run, truncated
-from xneuro.model.errors import InputError, XneuroError, listing
-from xneuro.model.labels import distinct_labels
 
 Reader = Callable[..., list[Run]]
 

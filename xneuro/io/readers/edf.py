@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from xneuro._model.errors import InputError
 from xneuro.io.limits import check_limit
 from xneuro.io.readers.run import Run, Stream, event_table, truncated
-from xneuro.model.errors import InputError
 
 _FIELDS = {"name": 16, "transducer": 80, "unit": 8, "low": 8, "high": 8, "least": 8, "most": 8}
 _FIELDS |= {"filters": 80, "samples": 8, "reserved": 32}

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xneuro._analysis.options import check_between
+from xneuro._model.errors import InputError, listing
 from xneuro.io.readers.run import Run, opened, stamp_of, trials_stream
-from xneuro.model.errors import InputError, check_between, listing
 
 _RATE_NAMES = ("fs", "sfreq", "srate", "fsample", "sampling_rate")
 _AXES = ("trial", "channel", "time")

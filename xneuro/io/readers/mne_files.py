@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xneuro._model.errors import InputError
 from xneuro.io.limits import check_limit
-from xneuro.io.mne_objects import annotation_table, channel_table, epoch_table, stretches_of
+from xneuro.io.readers.mne_tables import annotation_table, channel_table, epoch_table, stretches_of
 from xneuro.io.readers.run import Run, Stream, check_frames, opened, stamp_of, trials_stream, truncated
-from xneuro.model.errors import InputError
 
 _SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 # Offset and length of the patient's number, name and date of birth in a Nihon Kohden PNT file.

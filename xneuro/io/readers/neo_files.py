@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xneuro._model.errors import InputError, listing
 from xneuro.io.limits import check_limit
 from xneuro.io.readers.run import Run, Stream, event_table, opened, stamp_of, truncated
-from xneuro.model.errors import InputError, listing
 
 _NCS_HEADER, _NCS_RECORD = 2**14, 1044
 _GAP_MS = 0.4

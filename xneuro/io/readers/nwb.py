@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xneuro._model.errors import InputError, listing
 from xneuro.io.limits import check_limit
 from xneuro.io.readers.run import Run, Stream
-from xneuro.model.errors import InputError, listing
 
 _MOST_AUX = 8
 _STAMPS_AT_ONCE = 2**20

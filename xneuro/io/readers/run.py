@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from xneuro.model.errors import InputError
+from xneuro._model.errors import InputError
 
 Stamp = tuple[tuple[str, int, int], ...]
 

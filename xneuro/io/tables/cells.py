@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from xneuro._model.errors import InputError
 from xneuro.io.limits import check_limit
-from xneuro.model.errors import InputError
 
 # Text, or a number that a spreadsheet holds as one.
 Cell = str | float

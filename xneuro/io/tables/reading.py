@@ -10,11 +10,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
+from xneuro._model.errors import InputError, listing
 from xneuro.io.limits import check_limit
 from xneuro.io.privacy import is_identifying
 from xneuro.io.tables.cells import read_cells
 from xneuro.io.tables.values import Role, column, marks_of
-from xneuro.model.errors import InputError, listing
 
 Table: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 

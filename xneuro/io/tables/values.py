@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
+from xneuro._model.errors import InputError
 from xneuro.io.tables.cells import Cell
-from xneuro.model.errors import InputError
 
 # "number" must hold numbers, "label" holds them only if it has nothing else, and "text" never does.
 Role = Literal["number", "any", "label", "text"]

@@ -1,0 +1,79 @@
+"""Parameter text that docstrings share. A line `%(freqs)s` in a docstring becomes the whole entry."""
+
+import re
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_MARKER = re.compile(r"^( *)%\((\w+)\)s$", re.MULTILINE)
+
+PARAMETERS = {
+    "recording": """
+        data : xarray.Dataset
+            A continuous recording or a study of them, as `open_study` gives it.
+        """,
+    "trials": """
+        data : xarray.Dataset
+            Trials, as `prep.epoch` gives them.
+        """,
+    "recording_or_trials": """
+        data : xarray.Dataset
+            A continuous recording, or trials.
+        """,
+    "freqs": """
+        freqs : float or sequence of float, optional
+            Centre frequencies in Hz. By default, those of Canolty et al.'s 50 that fit the data.
+        """,
+    "gabor_bands": """
+        bands : dict, optional
+            In place of `freqs`: edges in Hz by name, such as ``{"high gamma": (80, 200)}``. Each band is
+            the mean over filters that cover it.
+        """,
+    "fbw": """
+        fbw : float or sequence of float, default 0.25
+            A filter's full width at half amplitude over its centre; one value, or one for each frequency
+            or band. The filter equals a Morlet wavelet of 2.3548 / `fbw` cycles.
+        """,
+    "decim": """
+        decim : int, optional
+            Keep every `decim`-th sample. By default about 100 samples a second are kept.
+        """,
+    "decim_exact": """
+        decim : int, default 1
+            Keep every `decim`-th sample. The others are never computed, and the kept ones are unchanged.
+        """,
+    "crop": """
+        window : (float, float), optional
+            The times to keep, in seconds; by default all. Cut longer trials than that, since the filters
+            mirror a trial at its ends.
+        """,
+    "by": """
+        by : str, optional
+            A column of the events or trials. Each of its values gets its own result, along a dimension
+            of that name.
+        """,
+    "where": """
+        where : dict, optional
+            Which events or trials to take: for each column a value, a list of values, or a function of
+            the column. By default all.
+        """,
+    "seed": """
+        seed : int, default 0
+            Sets every random draw. The same seed gives the same result on any machine and chunking.
+        """,
+}
+
+
+def documented(function: Function) -> Function:
+    """Fill in the shared parameter text of a docstring. `recorded` and `analysis` do so by themselves."""
+
+    def fill(marker: re.Match[str]) -> str:
+        indent, name = marker.groups()
+        entry = textwrap.dedent(PARAMETERS[name]).strip()
+        return textwrap.indent(entry, indent)
+
+    if function.__doc__:
+        function.__doc__ = _MARKER.sub(fill, function.__doc__)
+    return function

@@ -1,0 +1,121 @@
+"""Zero-phase filters as symmetric kernels, and their convolution with broken signals.
+
+A forward-backward IIR filter is applied as its impulse response, cut where the rest is below float32
+rounding. Every filter then has a finite reach, so a block with that much halo has no seam.
+"""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from xneuro._kernels.stretches import stretches
+
+_TAIL = 1e-8
+_LONGEST = 2**25
+_ROWS = 8
+_RUMBLE = 20.0
+
+
+class Taps(NamedTuple):
+    """A centred kernel of odd length, and the fewest samples that it can filter."""
+
+    values: np.ndarray
+    shortest: int
+
+    @property
+    def reach(self) -> int:
+        """Samples on each side of the centre."""
+        return len(self.values) // 2
+
+
+def _taps(values: np.ndarray) -> Taps:
+    """A stretch must be as long as the kernel's wing takes to spend 99% of its energy."""
+    energy = np.cumsum(np.abs(values[len(values) // 2 + 1 :]) ** 2)
+    return Taps(values, max(2, int(np.searchsorted(energy, 0.99 * energy[-1])) + 1))
+
+
+@functools.lru_cache(maxsize=32)
+def fir(sfreq: float, l_freq: float | None, h_freq: float | None) -> Taps:
+    """MNE's default FIR filter: a Hamming window, with its automatic transition bands."""
+    from mne.filter import create_filter
+
+    return _taps(create_filter(None, sfreq, l_freq, h_freq, verbose="error"))
+
+
+@functools.lru_cache(maxsize=32)
+def butterworth(
+    sfreq: float, l_freq: float | None, h_freq: float | None, order: int, analytic: bool = False
+) -> Taps:
+    """A high-pass and a low-pass of `order`, each forward and backward.
+
+    With `analytic` the kernel is complex and also applies the Hilbert transform; both edges are then needed.
+    """
+    from scipy import signal
+
+    edges = {"highpass": l_freq, "lowpass": h_freq}
+    sections = [signal.butter(order, f, kind, fs=sfreq, output="sos") for kind, f in edges.items() if f]
+    return _forward_backward(np.concatenate(sections), analytic)
+
+
+def sound(sfreq: float) -> Taps:
+    """The analytic filter whose magnitude is a sound's envelope. It leaves out offset and rumble."""
+    return butterworth(sfreq, min(_RUMBLE, sfreq / 20), 0.48 * sfreq, 4, True)
+
+
+@functools.lru_cache(maxsize=32)
+def notch(sfreq: float, freqs: tuple[float, ...], width: float) -> Taps:
+    """Second-order notches, each `width` Hz wide at half amplitude, forward and backward."""
+    from scipy import signal
+
+    sections = [np.concatenate(signal.iirnotch(freq, freq / width, fs=sfreq)) for freq in freqs]
+    return _forward_backward(np.array(sections), analytic=False)
+
+
+def _forward_backward(sos: np.ndarray, analytic: bool) -> Taps:
+    from scipy import signal
+
+    n = 2**12
+    while True:
+        gain = np.abs(signal.freqz_sos(sos, worN=n, whole=True)[1]) ** 2
+        if analytic:
+            gain[1 : n // 2] *= 2
+            gain[n // 2 + 1 :] = 0
+        response = fft.ifft(gain) if analytic else fft.ifft(gain).real
+        # Root of the energy beyond each lag: the error, on white noise, of cutting there.
+        tail = np.sqrt(np.cumsum(np.abs(response[n // 2 : 0 : -1]) ** 2))[::-1]
+        reach = max(1, int(np.count_nonzero(tail > _TAIL * np.linalg.norm(response))))
+        if reach < n // 4 or n >= _LONGEST:
+            reach = min(reach, n // 4)
+            return _taps(np.concatenate([response[-reach:], response[: reach + 1]]))
+        n *= 4
+
+
+def mirrored(x: np.ndarray, before: int, after: int) -> np.ndarray:
+    """x (row, time) in float64, continued at both ends by point reflection, as SciPy and MNE do."""
+    return np.pad(x.astype(np.float64), ((0, 0), (before, after)), mode="reflect", reflect_type="odd")
+
+
+def convolve(x: np.ndarray, taps: Taps, segments: np.ndarray, keep: tuple[int, int]) -> np.ndarray:
+    """Samples `keep` of x (row, time) filtered by `taps`; their magnitude if the taps are complex.
+
+    Each finite stretch of each segment is filtered on its own, so NaN does not spread. A stretch shorter
+    than `taps.shortest` becomes NaN.
+    """
+    out = np.full((len(x), keep[1] - keep[0]), np.nan, dtype=np.float32)
+    reach, analytic = taps.reach, np.iscomplexobj(taps.values)
+    for rows, start, stop in stretches(x, segments):
+        first, last = max(start, keep[0]), min(stop, keep[1])
+        if last <= first or stop - start < taps.shortest:
+            continue
+        low, high = max(start, first - reach), min(stop, last + reach)
+        n = fft.next_fast_len(last - first + 2 * reach, real=True)
+        parts = (taps.values.real, taps.values.imag) if analytic else (taps.values,)
+        gains = [fft.rfft(part, n) for part in parts]
+        for batch in np.split(rows, range(_ROWS, len(rows), _ROWS)):
+            spectrum = fft.rfft(mirrored(x[batch, low:high], low - first + reach, last + reach - high), n)
+            # Wrap-around spoils only the first 2 * reach samples of the circular convolution.
+            y = [fft.irfft(spectrum * gain, n)[:, 2 * reach : 2 * reach + last - first] for gain in gains]
+            out[batch, first - keep[0] : last - keep[0]] = np.hypot(*y) if analytic else y[0]
+    return out

@@ -1,0 +1,1 @@
+"""Hand-written vector code, for the compiled kernels to call."""

@@ -1,0 +1,99 @@
+"""Which of a subject's channels and trials an autoregressive model can use."""
+
+from dataclasses import dataclass
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xneuro._analysis.screening import has_signal
+from xneuro._model import drops
+from xneuro._model.errors import InputError, listing
+from xneuro._model.recording import signal_of
+from xneuro._model.schema import text_array
+from xneuro._model.subjects import subject_prefix
+from xneuro._model.tasks import object_task, one_task
+
+
+@dataclass(frozen=True)
+class Usable:
+    """The outcome of screening. Trials are in the order of their labels, whatever their order in the data."""
+
+    prefix: str
+    names: list[str]  # of the usable channels
+    channels: np.ndarray  # their positions
+    trials: np.ndarray  # positions of the usable trials
+    lengths: np.ndarray  # samples before each usable trial ends
+    channel_reasons: np.ndarray
+    trial_reasons: np.ndarray
+
+    def of(self, values: np.ndarray, rank: int) -> np.ndarray:
+        """(channel, time): the usable part of the usable trial number `rank`."""
+        return values[self.trials[rank], self.channels, : self.lengths[rank]]
+
+
+@dataclass(frozen=True)
+class Screened:
+    """A subject's trials as one lazy block, the lazy `Usable`, and the labels with its drops noted."""
+
+    values: da.Array
+    usable: da.Array
+    labels: xr.Dataset
+
+
+def screen_trials(data: xr.Dataset, order: int, ends: np.ndarray | int = 0) -> Screened:
+    """Screen the trials of `data` for a model of `order` lags. Each must reach its sample in `ends`."""
+    values = signal_of(data, "trials").rechunk(-1)
+    trials, channels, samples = values.shape
+    if channels < 2:
+        raise InputError("Connections need two channels or more, and the data has one. Select more.")
+    if samples <= order + 1:
+        raise InputError(f"order={order} needs trials of more than {order + 1} samples. Cut longer epochs.")
+    usable = object_task(
+        _screen,
+        values,
+        prefix=subject_prefix(data),
+        names=data["channel"].values.tolist(),
+        labels=data["trial"].values,
+        shortest=np.broadcast_to(np.maximum(order + 2, ends), trials).copy(),
+    )
+    for dim, size in (("channel", channels), ("trial", trials)):
+        reasons = one_task(_reasons, usable, shape=(size,), dtype=object, dim=dim)
+        data = drops.with_reasons(data, dim, reasons)
+    return Screened(values, usable, data)
+
+
+def _reasons(usable: Usable, dim: str) -> np.ndarray:
+    return getattr(usable, f"{dim}_reasons")
+
+
+def _screen(
+    values: np.ndarray, prefix: str, names: list[str], labels: np.ndarray, shortest: np.ndarray
+) -> Usable:
+    live = has_signal(values)
+    present = np.isfinite(values).any(axis=(0, 2))
+    channel_reasons = np.select([~present, ~live.any(axis=0)], ["NaN throughout", "flat"], "")
+    channels = np.flatnonzero(channel_reasons == "")
+    if len(channels) < 2:
+        lost = listing(f"{name} ({why})" for name, why in zip(names, channel_reasons, strict=True) if why)
+        raise InputError(f"{prefix}fewer than two channels are usable, without {lost}. Check the recording.")
+    trial_reasons, lengths = text_array([""] * len(values)), np.zeros(len(values), dtype=int)
+    for trial, signal in enumerate(values):
+        finite = np.isfinite(signal)[channels]
+        # NaN in every channel from some time on is the trial's end. Any other NaN is a hole.
+        lengths[trial] = np.flatnonzero(finite.any(axis=0)).max(initial=-1) + 1
+        holes = channels[~finite[:, : lengths[trial]].all(axis=1)]
+        if holes.size:
+            trial_reasons[trial] = f"missing samples in {listing((names[row] for row in holes), 4)}"
+        elif lengths[trial] < shortest[trial]:
+            trial_reasons[trial] = "ends too early" if lengths[trial] else "NaN throughout"
+        elif not live[trial, channels].any():
+            trial_reasons[trial] = "flat"
+    trials = np.array([trial for trial in np.argsort(labels, kind="stable") if not trial_reasons[trial]], int)
+    if not trials.size:
+        raise InputError(
+            f"{prefix}no trial is usable: {listing(dict.fromkeys(trial_reasons), 4)}. "
+            "Exclude the channels that miss samples, or cut other epochs."
+        )
+    kept = [names[row] for row in channels]
+    return Usable(prefix, kept, channels, trials, lengths[trials], text_array(channel_reasons), trial_reasons)

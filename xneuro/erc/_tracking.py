@@ -1,0 +1,112 @@
+"""Run the Kalman filter through trials, and hand out its states a few at a time."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+import xarray as xr
+
+from xneuro._analysis.options import check_between
+from xneuro._analysis.spans import to_samples
+from xneuro._kernels.autoregression import pooled_update
+from xneuro._model.errors import InputError
+from xneuro._model.timing import sfreq_of, times_of
+from xneuro.erc._fitting import Fit
+
+# A warm filter runs through this many trials in a row, after one more that only warms it up.
+CHAIN = 6
+
+_TILE = 48
+_STATES_BYTES = 2**19
+# Products of two regressors that make a task of a few tenths of a second.
+_TASK_WORK = 2e9
+
+# The position of a first kept sample, and the states (step, lag × source, target) from it on.
+States = Iterator[tuple[int, np.ndarray]]
+
+
+def state_samples(data: xr.Dataset, step: float | None, order: int) -> np.ndarray:
+    """Positions along `time` at which the state is kept: the multiples of `step`, rounded to whole samples."""
+    times, sfreq = times_of(data), sfreq_of(data)
+    if step is not None:
+        check_between("step", step)
+    stride = 1 if step is None else max(1, to_samples("step", step, sfreq))
+    positions = np.arange(order, len(times))
+    kept = positions[(positions + round(times[0] * sfreq)) % stride == 0]
+    if not kept.size:
+        raise InputError(
+            f"step={step:g} s leaves no time between {times[0]:g} and {times[-1]:g} s. Shorten it."
+        )
+    return kept
+
+
+def trials_per_task(shape: tuple[int, ...], order: int) -> int:
+    """Whole chains, as many as make a task worth scheduling, for values of `shape`."""
+    _, channels, samples = shape
+    return CHAIN * max(1, int(_TASK_WORK / (CHAIN * samples * ((order * channels) ** 2 + 4000))))
+
+
+class _Filter:
+    """The single-trial filter, which keeps its state from one trial to the next."""
+
+    def __init__(self, fit: Fit) -> None:
+        from xneuro._kernels.simd.products import aligned
+
+        n, d = fit.state.shape
+        self.settings, self.r = fit.settings, fit.r
+        self.state, self.covariance = aligned(n, d), aligned(n, n)
+        self.state[:n, :d], self.covariance[:n, :n] = fit.state, fit.covariance
+        self.out = np.empty((max(1, _STATES_BYTES // fit.state.nbytes), n, d))
+
+    def run(self, x: np.ndarray, kept: np.ndarray) -> States:
+        """Filter all of x (time, channel). Each batch of states is overwritten by the next."""
+        stops, start = kept[kept < len(x)] + 1, self.settings.order
+        for first in range(0, len(stops), len(self.out)):
+            batch = stops[first : first + len(self.out)]
+            self._advance(x, start, batch)
+            start = batch[-1]
+            yield first, self.out[: len(batch)]
+        self._advance(x, start, np.array([len(x)]))
+
+    def _advance(self, x: np.ndarray, start: int, stops: np.ndarray) -> None:
+        from xneuro._kernels.kalman import advance
+
+        order, c = int(self.settings.order), float(self.settings.adaptation)
+        block = 8 if len(self.state) < 64 else 24
+        self.r = advance(
+            x, order, c, self.state, self.covariance, self.r, start, stops, self.out, block, _TILE
+        )
+
+
+def single_trials(
+    values: np.ndarray, fit: Fit, ranks: Collection[int], kept: np.ndarray
+) -> Iterator[tuple[int, np.ndarray, States]]:
+    """(rank, series, states) for the usable trials `ranks`. Use up each trial's states before the next."""
+    series = fit.series
+    length = CHAIN if fit.settings.start == "warm" else 1
+    for first in sorted({rank - rank % length for rank in ranks}):
+        running = _Filter(fit)
+        last = max(rank for rank in ranks if rank < first + length)
+        for rank in range(first - 1 if length > 1 else first, last + 1):
+            x = series.of(values, rank % len(series))
+            if rank >= first and rank in ranks:
+                yield rank, x, running.run(x, kept)
+            else:
+                next(running.run(x, kept[:0]), None)
+
+
+def pooled_trials(values: np.ndarray, fit: Fit, ranks: Collection[int], kept: np.ndarray) -> States:
+    """The states of one filter that sees the trials `ranks` together. A warm one runs through them twice."""
+    series, order = fit.series, fit.settings.order
+    lengths = series.usable.lengths[list(ranks)]
+    x = np.zeros((lengths.max(), len(ranks), len(series.mean)))
+    for row, rank in enumerate(ranks):
+        x[: lengths[row], row] = series.of(values, rank)
+    state, covariance, r = fit.state.copy(), fit.covariance.copy(), fit.r
+    steps = {sample: step for step, sample in enumerate(kept.tolist())}
+    for keeping in (False, True) if fit.settings.start == "warm" else (True,):
+        for t in range(order, len(x)):
+            live = lengths > t
+            h = np.concatenate(x[t - order : t][::-1], axis=1)[live]
+            r = pooled_update(h, x[t, live], fit.settings.adaptation, state, covariance, r)
+            if keeping and t in steps:
+                yield steps[t], state[None]

@@ -1,0 +1,98 @@
+"""The correlation, across windows, of each channel's power with its place in the network."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from xneuro._analysis.calls import analysis
+from xneuro._analysis.options import check_between, check_choice
+from xneuro._analysis.outputs import Output, map_kernel
+from xneuro._analysis.verdicts import add_significance
+from xneuro._model.channels import coords_on
+from xneuro._model.errors import InputError, listing
+from xneuro._model.events import as_list
+from xneuro._model.schema import coordinate
+from xneuro._model.tasks import lazy
+from xneuro._stats.correlation import spearman
+
+CorrelationNull = Literal["autocorrelated", "independent"]
+
+MEASURES = ("coreness", "in_strength", "out_strength")
+FEWEST_WINDOWS = 4
+
+
+@analysis("graph.power_correlation")
+def power_correlation(
+    data: xr.Dataset,
+    *,
+    measures: Sequence[str] = MEASURES,
+    null: CorrelationNull = "autocorrelated",
+    alpha: float = 0.05,
+) -> xr.Dataset:
+    """Spearman's correlation across windows of `power` with each node measure, in a Dataset that has both.
+
+    Gives `r`, `p`, `p_uncorrected` and `significant` on (measure, channel, band), with the false discovery
+    rate over all three. They are NaN for a measure that never changes.
+
+    Parameters
+    ----------
+    measures
+        The variables on (channel, window) to correlate with `power`.
+    null
+        "autocorrelated" allows for the likeness of neighbouring windows, which must be in order of time.
+        "independent" is the paper's plain test, whose p is too small when windows overlap.
+    alpha
+        The false discovery rate.
+    """
+    return correlation_of(data, as_list(measures), null, alpha)
+
+
+def correlation_of(
+    data: xr.Dataset, measures: Sequence[str], null: CorrelationNull, alpha: float
+) -> xr.Dataset:
+    """The result of `power_correlation` for one subject."""
+    check_choice("null", null, ["autocorrelated", "independent"])
+    check_between("alpha", alpha, 0, 1)
+    if not measures or len(set(measures)) < len(measures):
+        raise InputError(f"measures={measures!r} cannot be used. Name one or more variables, each once.")
+    power = _values(data, "power", ("channel", "band", "window"))
+    nodes = da.stack([_values(data, name, ("channel", "window")) for name in measures])
+    if data.sizes["window"] < FEWEST_WINDOWS:
+        raise InputError(
+            f"A correlation needs {FEWEST_WINDOWS} windows or more, and there are {data.sizes['window']}. "
+            "Give more starts."
+        )
+
+    sizes = {"measure": len(measures), "channel": power.shape[0], "band": power.shape[1]}
+    variables = map_kernel(
+        _correlate,
+        nodes,
+        power,
+        outputs=dict.fromkeys(["r", "p_uncorrected"], Output(tuple(sizes))),
+        sizes=sizes,
+        independent=null == "independent",
+    )
+    coords = {**coords_on(data, "channel", "band"), "measure": coordinate("measure", "measure", measures)}
+    return add_significance(xr.Dataset(variables, coords), correction="fdr", alpha=alpha)
+
+
+def _values(data: xr.Dataset, name: str, dims: tuple[str, ...]) -> da.Array:
+    held = data.data_vars if isinstance(data, xr.Dataset) else {}
+    if name not in held or set(data[name].dims) != set(dims):
+        raise InputError(
+            f"This call needs a Dataset with {name!r} on ({listing(dims)}), and the variables are: "
+            f"{listing(held)}. Pass the result of graph.netdi, or merge graph.power with the measures."
+        )
+    return lazy(data[name].variable.transpose(*dims).data)
+
+
+def _correlate(nodes: np.ndarray, power: np.ndarray, independent: bool) -> dict[str, np.ndarray]:
+    """Outputs on (measure, channel, band), from (measure, channel, window) and (channel, band, window)."""
+    r, p = np.empty((2, len(nodes), *power.shape[:2]))
+    for cell in np.ndindex(r.shape):
+        measure, channel, band = cell
+        r[cell], p[cell] = spearman(nodes[measure, channel], power[channel, band], independent=independent)
+    return {"r": r, "p_uncorrected": p}

@@ -1,0 +1,201 @@
+"""Stream recordings into a store."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import dask
+import xarray as xr
+from dask.system import CPU_COUNT
+
+from xneuro._model.drops import entries_of
+from xneuro._model.errors import InputError, listing
+from xneuro._model.events import as_list
+from xneuro._model.history import record
+from xneuro.io.ingest.assembly import assemble
+from xneuro.io.ingest.bids import bids_root, bids_subjects
+from xneuro.io.ingest.run_events import names_no_table
+from xneuro.io.ingest.sources import Options, Source, Subject
+from xneuro.io.readers.run import close_files
+from xneuro.io.store.layout import Location, PathLike
+from xneuro.io.store.saving import append_subjects, check_target, write_store
+from xneuro.io.tables.reading import Table
+
+Labels = str | int | Sequence[str | int]
+
+# Each thread holds a few copies of a block, and more than this many only wait for the disk.
+_THREADS = 4
+# Tables and files are left out of the history, since their names can be a patient's.
+_RECORDED = (
+    "unit",
+    "onset_unit",
+    "position_unit",
+    "space",
+    "sfreq",
+    "sound_onset",
+    "find_bad",
+    "reader_options",
+)
+
+
+def ingest(
+    source: PathLike | Sequence[PathLike],
+    path: PathLike,
+    *,
+    subject: Labels | None = None,
+    session: Labels | None = None,
+    task: Labels | None = None,
+    run: Labels | None = None,
+    events: Table | Sequence[Table] | None = None,
+    channels: Table | None = None,
+    electrodes: Table | None = None,
+    sound: PathLike | None = None,
+    sound_onset: float = 0.0,
+    unit: str | float | Mapping[str, str | float] | None = None,
+    onset_unit: str | None = None,
+    position_unit: str | None = None,
+    space: str | None = None,
+    sfreq: float | None = None,
+    encoding: str | None = None,
+    find_bad: bool = True,
+    reader_options: Mapping[str, Any] | None = None,
+    append: bool = False,
+    overwrite: bool = False,
+    progress: bool = True,
+    storage_options: Mapping[str, Any] | None = None,
+) -> None:
+    """Stream an iEEG-BIDS folder, or one subject's recordings, into a store that `open_study` opens.
+
+    Doubts are warnings, and stay in the drop log. After an interruption, the same call resumes.
+
+    Parameters
+    ----------
+    source
+        An iEEG-BIDS folder, a recording, or a list of recordings that are the runs of one subject.
+    path
+        The store: a folder, or a URL.
+    subject
+        The name to give a recording's subject, "01" by default. In a BIDS folder, the subjects to take.
+    session, task, run
+        In a BIDS folder, those to take.
+    events
+        A table with `onset` (TSV, CSV, XLSX or a DataFrame), or a list with one for each run; the name of
+        a trigger channel; or "annotations". By default BIDS's table, else annotations and digital triggers.
+    channels
+        A table with `name`, and any of `type`, `units`, `status` and columns of your own.
+    electrodes
+        A table with `name`, and any of `x`, `y`, `z`, `region`, `tissue` and columns of your own.
+    sound, sound_onset
+        A WAV file whose envelope becomes the aux channel AUDIO, and the time at which it starts.
+    unit
+        What the file's numbers are really in: a name such as "uV", a number of volts, or a dict by channel.
+    onset_unit
+        The unit of the onsets and durations in the events table: "s", "ms", "us" or "samples".
+    position_unit
+        The unit of the electrodes' positions: "m", "cm", "mm", "um" or "pixels".
+    space
+        The name of the electrodes' coordinate system. In a BIDS folder, the one to take.
+    sfreq
+        Resample to this rate. A subject's runs at different rates need it.
+    encoding
+        The code page of tables that are not Unicode, such as "cp1251".
+    find_bad
+        Mark flat, clipped, noisy and duplicated channels as bad. The store keeps their samples.
+    reader_options
+        Options of one format: `partial` for EDF, `series` for NWB, and `variable`, `axes`, `sfreq` and
+        `tmin` for MAT files.
+    append
+        Add the subjects to the store, if there is one.
+    overwrite
+        Replace the store; with `append`, replace only these subjects.
+    progress
+        Show a progress bar, on standard error.
+    storage_options
+        Passed to fsspec for a URL.
+    """
+    options = Options(
+        *(subject, session, task, run, events, channels, electrodes, sound, sound_onset, unit),
+        *(onset_unit, position_unit, space, sfreq, encoding, find_bad, reader_options),
+    )
+    location = Location.of(path, storage_options)
+    check_target(location)
+    try:
+        parts = {found.name: _dataset(found, options) for found in subjects_in(source, options)}
+        for name, part in parts.items():
+            for doubt in _doubts(part):
+                warnings.warn(f"subject {name}: {doubt}", stacklevel=2)
+        with dask.config.set(num_workers=dask.config.get("num_workers", None) or min(CPU_COUNT, _THREADS)):
+            if append:
+                append_subjects(location, parts, overwrite=overwrite, progress=progress)
+            else:
+                write_store(location, parts, {"stacked": True}, overwrite=overwrite, progress=progress)
+    finally:
+        close_files()
+
+
+def subjects_in(source: PathLike | Sequence[PathLike], options: Options) -> list[Subject]:
+    """The subjects to read, each with its recordings and tables."""
+    given = as_list(source)
+    if not given or not all(isinstance(path, str | os.PathLike) for path in given):
+        raise InputError(
+            "source must be a path, or a list of paths. For data in memory, use from_array or from_mne."
+        )
+    # Links stay as they are: in a DataLad dataset they lead to files with no ending and no neighbours.
+    paths = tuple(Path(os.path.abspath(os.path.expanduser(path))) for path in given)
+    root = bids_root(paths[0]) if len(paths) == 1 else None
+    if root is not None:
+        subjects = bids_subjects(root, paths[0], options)
+    elif chosen := [name for name in ("session", "task", "run") if getattr(options, name) is not None]:
+        raise InputError(f"{chosen[0]}= selects from a BIDS folder, and {paths[0]} is none. Leave it out.")
+    else:
+        subjects = [Subject("01", [Source(paths)])]
+    if options.subject is not None and (root is None or paths[0].is_file()):
+        names = [str(name) for name in as_list(options.subject)]
+        if len(names) != 1 or not names[0].strip():
+            raise InputError(
+                f"subject={options.subject!r} cannot be used. Give the recording's subject one name."
+            )
+        subjects[0].name = names[0]
+    _hand_out_tables(subjects, options)
+    return subjects
+
+
+def _hand_out_tables(subjects: list[Subject], options: Options) -> None:
+    """The user's tables take the place of those found."""
+    given = {n: t for n in ("events", "channels", "electrodes") if (t := getattr(options, n)) is not None}
+    own = [name for name, table in (given | {"sound": options.sound}).items() if table is not None]
+    own = [name for name in own if name != "events" or not names_no_table(options.events)]
+    if own and len(subjects) > 1:
+        raise InputError(
+            f"{own[0]}= is one subject's, and the folder has {listing(s.name for s in subjects)}. "
+            "Pick one with subject=, and add the others with append=True."
+        )
+    for subject in subjects:
+        count, events = len(subject.sources), given.get("events")
+        subject.sources = [replace(source, **given) for source in subject.sources]
+        if count > 1 and "events" in own:
+            if not isinstance(events, list | tuple) or len(events) != count:
+                raise InputError(f"There are {count} runs. Give events= as a list, with one table for each.")
+            subject.sources = [replace(s, events=e) for s, e in zip(subject.sources, events, strict=True)]
+
+
+def _dataset(subject: Subject, options: Options) -> xr.Dataset:
+    try:
+        out, _ = assemble(subject, options)
+    except InputError as error:
+        error.args = (f"subject {subject.name}: {error}",)
+        raise
+    record(out, "ingest", {name: getattr(options, name) for name in _RECORDED})
+    return out
+
+
+def _doubts(part: xr.Dataset) -> list[str]:
+    doubts = [entry["reason"] for entry in entries_of(part) if entry["kind"] == "note"]
+    reasons = zip(part["channel"].values, part["channel_drop"].values, strict=True)
+    found = [
+        f"{name} ({why.partition(':')[0]})" for name, why in reasons if why and not why.startswith("marked")
+    ]
+    return doubts + ([f"Marked bad: {listing(found)}. find_bad=False keeps them in use."] if found else [])

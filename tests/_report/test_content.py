@@ -9,15 +9,15 @@ import xarray as xr
 
 import xneuro as xn
 from tests.contract.case import case_modules
-from tests.recordings import subject, unequal_subjects
-from xneuro._analysis.calls import methods_of as accessor_methods
+from tests.recordings import subject, unequal_subjects, unequal_trials
+from xneuro._analysis.design import note_design
 from xneuro._model.channels import coords_on, pair_coords
 from xneuro._model.history import history_of, plain
 from xneuro._report import scenes, sections
-from xneuro._report.methods import methods_of, references, sentence
+from xneuro._report.methods import design_notes, methods_of, references, sentence
 from xneuro._report.quality import signal_statistics
 from xneuro._report.tables import result_tables
-from xneuro.accessors import NAMES, accessor_class
+from xneuro.accessors import NAMES, functions_of
 
 RECORDING = subject(0, ["A1", "A2", "B1"], 8)
 
@@ -149,7 +149,7 @@ REQUIRED = {
 def analyses():
     eager = {name for module in case_modules() for name in getattr(module, "EAGER", [])}
     for accessor in NAMES:
-        for name, function in accessor_methods(accessor_class(accessor)).items():
+        for name, function in functions_of(accessor).items():
             if accessor != "viz" and (call := f"{accessor}.{name}") not in eager:
                 yield pytest.param(call, function, id=call)
 
@@ -226,3 +226,9 @@ def test_a_step_without_a_sentence_is_quoted_and_labels_are_not_templates():
 def test_a_dataframe_keeps_its_labelled_index():
     frame = pd.DataFrame({"n": [1, 2]}, pd.Index(["a", "b"], name="region"))
     assert sections.section_of("", frame).tables[0].rows.values.tolist() == [["a", 1], ["b", 2]]
+
+
+def test_methods_quote_what_a_test_saw_in_each_subjects_design():
+    trials = unequal_trials()
+    noted = xn.stack_subjects({"01": trials["01"], "02": note_design(trials["02"], "Trials overlapped.")})
+    assert "Subject 02: Trials overlapped." in methods_of(history_of(noted), design_notes(noted)).text

@@ -12,10 +12,10 @@ from PIL import Image
 import xneuro as xn
 from tests.viz.results import channels, figure_of, results
 from xneuro._model.channels import channel_coords, pair_coords
-from xneuro.viz._anatomy import channel_table, mesh, template_positions
 from xneuro.viz._colours import BLUE, MISSING, RED
 from xneuro.viz._layout import flat_layout
 from xneuro.viz._rendering import VIEWS, picture
+from xneuro.viz.anatomy import channel_table, mesh, template_positions
 
 
 def table(names, positions=np.nan, **columns):

@@ -18,6 +18,9 @@ from xneuro._model.tasks import lazy, meta, one_task, unbox
 
 Kernel = Callable[..., Mapping[str, Any]]
 
+# A last axis of length 1. Without any axis, Dask would keep a whole record as its sample of the array.
+_RECORD = "record axis"
+
 
 class Output(NamedTuple):
     """One array that a kernel returns: the dimensions that the kernel gives it, its units and its type."""
@@ -80,12 +83,13 @@ def map_kernel(
     )
     records = da.blockwise(
         task,
-        over,
+        (*over, _RECORD),
         *arguments,
+        new_axes={_RECORD: 1},
         concatenate=True,
         align_arrays=bool(over) and sum(is_mapped) > 1,
         token=_name_of(kernel),
-        meta=meta(len(over), record),
+        meta=meta(len(over) + 1, record),
     )
     return {name: _label_output(records, over, name, output) for name, output in outputs.items()}
 
@@ -111,7 +115,7 @@ def _run_kernel(
         )
         for name in record.names or ():
             records[name][item] = found[name]
-    return records
+    return records[..., None]
 
 
 def _label_output(records: da.Array, over: tuple[str, ...], name: str, output: Output) -> xr.Variable:
@@ -120,7 +124,8 @@ def _label_output(records: da.Array, over: tuple[str, ...], name: str, output: O
         functools.partial(_take_from_records, name=name),
         dims,
         records,
-        over,
+        (*over, _RECORD),
+        concatenate=True,
         new_axes=dict(zip(output.dims, records.dtype[name].shape, strict=True)),
         align_arrays=False,
         token="output",
@@ -131,7 +136,7 @@ def _label_output(records: da.Array, over: tuple[str, ...], name: str, output: O
 
 def _take_from_records(records: np.ndarray, name: str) -> np.ndarray:
     # A view would keep every other output in memory.
-    return np.array(records[name], order="C")
+    return np.array(records[..., 0][name], order="C")
 
 
 def take_output(box: da.Array, name: str, shape: Sequence[int], dtype: DTypeLike = float) -> da.Array:

@@ -54,6 +54,14 @@ SHARED_DIMS = {
     "versus": Name("the feature set that another is compared with", text=True),
 }
 
+# Dimensions of results whose names users' columns may keep, as they could before those results existed.
+RESULT_DIMS = {
+    "site": Name("a contact of any subject, after group.pool"),
+    "pair": Name("a source and a target of any subject, after group.pool"),
+    "predictor": Name("a column of the trials in a regression", text=True),
+    "component": Name("a type of response that contacts share"),
+}
+
 CHANNEL_COORDS = {
     "kind": Name("ecog, seeg, dbs or eeg", text=True),
     "shaft": Name("the shaft, strip or grid", text=True),
@@ -86,6 +94,7 @@ OTHER_COORDS = {
     "window_stop": Name("a window's end", "s"),
     "window_length": Name("a window's length", "s"),
     "words_swapped": Name("how many words a control puts in the wrong group"),
+    "test_design": Name("what a test saw in the study's design, and how it allowed for that", text=True),
     "channel_z": Name("the position z, in a result that has a z-score of that name", "mm"),
     "l_freq": Name("lower edge of a band", "Hz"),
     "h_freq": Name("upper edge of a band", "Hz"),
@@ -128,7 +137,7 @@ def is_reason(name: str) -> bool:
 
 def coordinate(name: str, dim: Any, values: Any) -> tuple[Any, np.ndarray, dict[str, str]]:
     """A declared coordinate on `dim`, in the form that xarray takes, with its units."""
-    declared = DECLARED[name]
+    declared = DECLARED.get(name) or RESULT_DIMS[name]
     array = text_array(values) if declared.text else np.asarray(values)
     return dim, array, {"units": declared.units} if declared.units else {}
 

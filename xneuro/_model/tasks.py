@@ -28,7 +28,8 @@ def batch_size(item_bytes: int) -> int:
 
 def meta(ndim: int, dtype: DTypeLike) -> np.ndarray:
     """The `meta=` that keeps Dask from trying a kernel out on empty arrays."""
-    return np.empty((0,) * ndim, dtype=dtype)
+    # Without dimensions it holds one value, which enters the task's name and so must not be left to chance.
+    return np.zeros((0,) * ndim, dtype=dtype)
 
 
 def lazy(array: Any) -> da.Array:

@@ -14,9 +14,9 @@ from xneuro._model.errors import InputError
 from xneuro._model.events import is_missing
 from xneuro._model.history import history_of
 from xneuro._model.schema import PAIR_DIMS, Data
-from xneuro.viz._anatomy import channel_table, template_positions
 from xneuro.viz._canvas import detached
 from xneuro.viz._panels import as_dataset, grouping_dim, variable_of
+from xneuro.viz.anatomy import channel_table, template_positions
 
 Plan = Iterator[tuple[str, str, Callable[[], Figure]]]
 

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import jinja2
 
+from xneuro._model.schema import Data
+
 Step = Mapping[str, Any]
 _LONGEST_SERIES = 6
 
@@ -20,15 +22,29 @@ class Methods(NamedTuple):
     calls: list[str]
 
 
-def methods_of(history: Sequence[Step]) -> Methods:
-    """The steps of a history in words. A step without a sentence of its own is quoted as a call."""
+def design_notes(data: Data) -> list[str]:
+    """What the test behind `data` saw in the design. A note that holds for some subjects only names them."""
+    if "test_design" not in data.coords:
+        return []
+    notes = data["test_design"]
+    if notes.dims != ("subject",):
+        return list(dict.fromkeys(notes.values.ravel().tolist()))
+    subjects: dict[str, list[str]] = {}
+    for name, note in zip(data["subject"].values, notes.values, strict=True):
+        if note:
+            subjects.setdefault(note, []).append(name)
+    return [f"Subject{'s' * (len(names) > 1)} {_words(names)}: {note}" for note, names in subjects.items()]
+
+
+def methods_of(history: Sequence[Step], notes: Sequence[str] = ()) -> Methods:
+    """The steps of a history in words, then `notes`. A step without a sentence is quoted as a call."""
     steps = [step for step in history if isinstance(step, Mapping) and "call" in step]
     if not steps:
         return Methods("", [], [])
     cited: list[str] = []
     sentences = [_sentence(step, cited) for step in steps]
     versions = list(dict.fromkeys(str(step.get("version", "unknown")) for step in steps))
-    text = " ".join([*sentences, f"Analyses used xneuro {_words(versions)}."])
+    text = " ".join([*sentences, *notes, f"Analyses used xneuro {_words(versions)}."])
     return Methods(" ".join(text.split()), list(dict.fromkeys(cited)), [_call(step) for step in steps])
 
 
@@ -84,10 +100,19 @@ def _toml(name: str) -> dict[str, Any]:
     return tomllib.loads((resources.files(__package__) / f"{name}.toml").read_text("utf-8"))
 
 
+def _read_sentences() -> dict[str, str]:
+    """The template of every call, from a file for each accessor."""
+    sentences: dict[str, str] = {}
+    for file in (resources.files(__package__) / "sentences").iterdir():
+        if file.name.endswith(".toml") and not file.name.startswith("."):
+            sentences |= tomllib.loads(file.read_text("utf-8"))
+    return sentences
+
+
 @functools.cache
 def _templates() -> jinja2.Environment:
     environment = jinja2.Environment(
-        loader=jinja2.DictLoader(_toml("sentences")), undefined=jinja2.StrictUndefined
+        loader=jinja2.DictLoader(_read_sentences()), undefined=jinja2.StrictUndefined
     )
     filters = (_band, _bands, _counted, _selection, _series, _span, _words)
     environment.filters |= {function.__name__.removeprefix("_"): function for function in filters}

@@ -15,7 +15,7 @@ from xneuro._model.tasks import meta
 from xneuro._model.timing import rate_of, times_of
 from xneuro._report.sources import is_recording
 from xneuro._report.tables import Table
-from xneuro.viz._anatomy import channel_table
+from xneuro.viz.anatomy import channel_table
 
 _MAINS = (50, 60)
 # Mains is compared with the frequencies this many Hz to each side: beyond a notch, and a Hann window's lobe.

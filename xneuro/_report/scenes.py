@@ -13,8 +13,8 @@ from matplotlib import colormaps, colors
 from xneuro._model.schema import PAIR_DIMS, Data
 from xneuro._report.sources import is_recording
 from xneuro._report.tables import can_average, trial_mean
-from xneuro.viz._anatomy import channel_table, mesh, template_positions
 from xneuro.viz._panels import as_dataset
+from xneuro.viz.anatomy import channel_table, mesh, template_positions
 
 # The variable that colours the contacts is the first of these that a result has.
 _VALUES = ("onset", "mean_r", "accuracy", "coreness", "pac", "itc", "z", "r", "out_strength")

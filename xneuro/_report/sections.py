@@ -14,7 +14,7 @@ from xneuro._model.history import history_of
 from xneuro._model.schema import Data
 from xneuro._report import scenes
 from xneuro._report.figures import standard_figures
-from xneuro._report.methods import Methods, methods_of
+from xneuro._report.methods import Methods, design_notes, methods_of
 from xneuro._report.quality import quality_tables
 from xneuro._report.sources import Item, computed_subjects, is_recording
 from xneuro._report.tables import Table, joined, result_tables
@@ -54,7 +54,7 @@ def section_of(name: str, item: Item) -> Section:
         labelled = any(item.index.names) or not pd.api.types.is_integer_dtype(item.index)
         rows = item.reset_index(drop=not labelled, allow_duplicates=True)
         return Section(name, tables=[Table(name, rows).cut(_MOST_ROWS)])
-    section = Section(name, methods=methods_of(history_of(item)))
+    section = Section(name, methods=methods_of(history_of(item), design_notes(item)))
     most = max(_MOST_ROWS // max(item.sizes.get("subject", 1), 1), _ROWS_A_SUBJECT)
     tables, quality, placed = {}, {}, {}
     for subject, part in computed_subjects(item):

@@ -7,7 +7,6 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from xneuro.viz._anatomy import channel_table
 from xneuro.viz._canvas import LETTER, SMALL, Ax, Sheet, dress
 from xneuro.viz._colours import GREY, Scale
 from xneuro.viz._images import Ruler, draw_image, draw_lines, outline
@@ -15,6 +14,7 @@ from xneuro.viz._layout import flat_layout
 from xneuro.viz._lettering import fitted
 from xneuro.viz._panels import Shown
 from xneuro.viz._wording import literal, shortened
+from xneuro.viz.anatomy import channel_table
 
 MOST_GRIDS = 12
 _GAP = 0.04

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xneuro._analysis.options import check_count
-from xneuro.viz._anatomy import template_positions
+from xneuro.viz.anatomy import template_positions
 
 _USUAL_GRID = 8
 _LONGEST_STRIP = 10

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from scipy import ndimage, sparse
 
-from xneuro.viz._anatomy import mesh
+from xneuro.viz.anatomy import mesh
 
 _PIXELS_A_MM = 4
 _MARGIN = 5.0

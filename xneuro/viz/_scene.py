@@ -14,7 +14,6 @@ from scipy.spatial import KDTree, distance
 from xneuro._analysis.options import check_choice
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import as_list
-from xneuro.viz._anatomy import channel_table, template_positions
 from xneuro.viz._canvas import WIDEST, Ax, Sheet
 from xneuro.viz._colours import GREY, INK, Scale, ink_on
 from xneuro.viz._images import draw_lines
@@ -23,6 +22,7 @@ from xneuro.viz._lettering import fitted
 from xneuro.viz._panels import Panel
 from xneuro.viz._rendering import VIEWS, picture
 from xneuro.viz._wording import shortened
+from xneuro.viz.anatomy import channel_table, template_positions
 
 Style = Literal["auto", "surface", "glass", "flat"]
 Views = str | Sequence[str] | None

@@ -13,13 +13,13 @@ from xneuro._analysis.spans import Span
 from xneuro._model.schema import Data
 from xneuro._model.subjects import split
 from xneuro._model.timing import times_of
-from xneuro.viz._anatomy import channel_table
 from xneuro.viz._canvas import Ax, Sheet, dress, line_key, mark_times
 from xneuro.viz._colours import BLUE, GREY, INK, RED
 from xneuro.viz._lettering import fitted, name_ticks, room_for
 from xneuro.viz._panels import Marks, Panel, as_dataset, show, variable_of
 from xneuro.viz._recordings import NEEDS_SIGNAL, within
 from xneuro.viz._wording import number
+from xneuro.viz.anatomy import channel_table
 
 _MOST_POINTS = 3000
 

@@ -6,7 +6,7 @@ SCRIPT = """
 from concurrent.futures import ThreadPoolExecutor
 import scipy.linalg
 from threadpoolctl import threadpool_info, threadpool_limits
-from xneuro.kernels.threads import serial
+from xneuro._kernels.threads import serial
 
 def threads():
     return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}

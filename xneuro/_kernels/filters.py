@@ -30,6 +30,16 @@ class Taps(NamedTuple):
         return len(self.values) // 2
 
 
+IDENTITY = Taps(np.ones(1), 1)
+
+
+def cascade(first: Taps, second: Taps) -> Taps:
+    """The one filter that does what two do in turn. Only the second may be complex."""
+    from scipy import signal
+
+    return Taps(signal.fftconvolve(first.values, second.values), max(first.shortest, second.shortest))
+
+
 def _taps(values: np.ndarray) -> Taps:
     """A stretch must be as long as the kernel's wing takes to spend 99% of its energy."""
     energy = np.cumsum(np.abs(values[len(values) // 2 + 1 :]) ** 2)
@@ -95,6 +105,26 @@ def _forward_backward(sos: np.ndarray, analytic: bool) -> Taps:
 def mirrored(x: np.ndarray, before: int, after: int) -> np.ndarray:
     """x (row, time) in float64, continued at both ends by point reflection, as SciPy and MNE do."""
     return np.pad(x.astype(np.float64), ((0, 0), (before, after)), mode="reflect", reflect_type="odd")
+
+
+def reflect_into(out: np.ndarray, stretch: np.ndarray, first: int, offset: float = 0.0) -> None:
+    """Fill `out` with the samples of `stretch` from `first` on, less `offset`.
+
+    Samples before and after the stretch come from point reflection, as in `mirrored`.
+    """
+    offset = float(offset)
+    before = max(0, -first)
+    after = max(0, first + len(out) - len(stretch))
+    if max(before, after) >= len(stretch):
+        whole = mirrored(stretch[None], before, after)[0]
+        out[:] = whole[first + before :][: len(out)] - offset
+        return
+    end = len(out) - after
+    np.subtract(stretch[first + before : first + end], offset, out=out[before:end], dtype=out.dtype)
+    if before:
+        out[:before] = 2.0 * float(stretch[0]) - offset - stretch[before:0:-1].astype(float)
+    if after:
+        out[end:] = 2.0 * float(stretch[-1]) - offset - stretch[-2 : -after - 2 : -1].astype(float)
 
 
 def convolve(x: np.ndarray, taps: Taps, segments: np.ndarray, keep: tuple[int, int]) -> np.ndarray:

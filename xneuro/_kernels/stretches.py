@@ -18,6 +18,13 @@ def alike_rows(finite: np.ndarray) -> Iterator[tuple[bytes, np.ndarray]]:
     return ((key, np.array(rows)) for key, rows in groups.items())
 
 
+def share_gaps(x: np.ndarray) -> bool:
+    """Whether all rows of x (row, time) miss the same samples, leaving aside rows that miss every one."""
+    finite = np.isfinite(x)
+    patterns = [pattern for pattern, rows in alike_rows(finite) if finite[rows[0]].any()]
+    return len(patterns) <= 1
+
+
 def stretches(x: np.ndarray, segments: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
     """(rows, start, stop) for each finite stretch of x (row, time) that lies within one of `segments`.
 
@@ -29,3 +36,9 @@ def stretches(x: np.ndarray, segments: np.ndarray) -> Iterator[tuple[np.ndarray,
         for rows in groups:
             for start, stop in runs(finite[rows[0], first:last]) + first:
                 yield rows, int(start), int(stop)
+
+
+def find_positions_in(positions: np.ndarray, start: int, stop: int) -> slice:
+    """Which rising, fractional `positions` belong to a stretch: each goes with the sample at or before it."""
+    first, last = np.searchsorted(positions, [start - 1e-4, stop - 1e-4])
+    return slice(int(first), int(last))

@@ -1,7 +1,6 @@
 """Zero-phase filters and band envelopes, with no seam at a chunk's edge."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import dask.array as da
@@ -16,9 +15,7 @@ from xneuro._model.errors import InputError
 from xneuro._model.recording import signal_of, with_signal
 from xneuro._model.tasks import meta, with_halo
 from xneuro._model.timing import segments_of, sfreq_of
-
-# Tasks get the recipe of a filter, not its taps, so that no data sits in the graph.
-Recipe = Callable[[], filters.Taps]
+from xneuro._signal.chains import Chain, Recipe, Step, chain_of, note_chain, run_mixes
 
 
 def sound_envelope(sound: da.Array, sfreq: float, segments: np.ndarray) -> da.Array:
@@ -28,31 +25,56 @@ def sound_envelope(sound: da.Array, sfreq: float, segments: np.ndarray) -> da.Ar
 
 def convolve_lazily(array: da.Array, design: Recipe, segments: np.ndarray) -> da.Array:
     """`array` (..., time) filtered within `segments`, which are positions along time."""
-    wide, firsts, edges = with_halo(array, design().reach + 1)
-    task = functools.partial(_convolve_block, design=design, segments=segments, firsts=firsts, edges=edges)
-    chunks = (*wide.chunks[:-1], tuple(np.diff(edges).tolist()))
-    return wide.map_blocks(task, chunks=chunks, meta=meta(array.ndim, np.float32), token="filter")
+    return _run_chain(Chain(array, (design,)), array.shape, segments)
+
+
+def _run_chain(chain: Chain, shape: tuple[int, ...], segments: np.ndarray) -> da.Array:
+    """The result of `chain`, which has `shape`."""
+    wide, firsts, edges = with_halo(chain.blocks, chain.reach + 1)
+    task = functools.partial(_filter_block, steps=chain.steps, segments=segments, firsts=firsts, edges=edges)
+    chunks = (*chunks_of_rows(wide, shape), tuple(np.diff(edges).tolist()))
+    return wide.map_blocks(task, chunks=chunks, meta=meta(len(shape), np.float32), token="filter")
+
+
+def chunks_of_rows(blocks: da.Array, shape: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    """The chunks, on all axes but time, of a result of `shape`. A reference can change the number of rows."""
+    axes = zip(blocks.chunks[:-1], shape[:-1], strict=True)
+    return tuple(sizes if sum(sizes) == length else (length,) for sizes, length in axes)
 
 
 @serial
-def _convolve_block(
+def _filter_block(
     block: np.ndarray,
     block_id: Any = None,
     *,
-    design: Recipe,
+    steps: tuple[Step, ...],
     segments: np.ndarray,
     firsts: np.ndarray,
     edges: np.ndarray,
 ) -> np.ndarray:
-    i = block_id[-1]
-    keep = edges[i] - firsts[i], edges[i + 1] - firsts[i]
-    rows = filters.convolve(block.reshape(-1, block.shape[-1]), design(), segments - firsts[i], keep)
+    number = block_id[-1]
+    first = firsts[number]
+    keep = edges[number] - first, edges[number + 1] - first
+    block, taps = run_mixes(block, steps, segments - first)
+    rows = filters.convolve(block.reshape(-1, block.shape[-1]), taps, segments - first, keep)
     return rows.reshape(*block.shape[:-1], -1)
 
 
 def filter_signal(data: xr.Dataset, design: Recipe) -> xr.Dataset:
-    signal, segments, sfreq = signal_of(data), segments_of(data), sfreq_of(data)
-    shortest = design().shortest
+    """One subject's `data` after the filter `design`, in one pass with the filters before it."""
+    shape = signal_of(data).shape
+    chain = chain_of(data).then(design)
+    taps = design()
+    data = log_short_segments(data, taps.shortest)
+    result = with_signal(data, _run_chain(chain, shape, segments_of(data)))
+    # A magnitude is not linear, so it ends the chain.
+    return result if np.iscomplexobj(taps.values) else note_chain(result, chain)
+
+
+def log_short_segments(data: xr.Dataset, shortest: int) -> xr.Dataset:
+    """`data` with the segments of under `shortest` samples in its log. One segment must be long enough."""
+    segments = segments_of(data)
+    sfreq = sfreq_of(data)
     lengths = segments[:, 1] - segments[:, 0]
     needs = f"the filter needs {shortest / sfreq:.3g} s"
     if lengths.max(initial=0) < shortest:
@@ -60,15 +82,15 @@ def filter_signal(data: xr.Dataset, design: Recipe) -> xr.Dataset:
             f"The longest unbroken stretch lasts {lengths.max(initial=0) / sfreq:.3g} s, and {needs}. "
             "Filter the continuous recording before epoching, or choose a wider or higher filter."
         )
-    start = float(data["time"][0])
-    lost = [
-        drops.entry("samples", f"{start + a / sfreq:g} to {start + b / sfreq:g} s", f"short segment: {needs}")
-        for a, b in segments[lengths < shortest]
+    lost = float(data["time"][0]) + segments[lengths < shortest] / sfreq
+    entries = [
+        drops.entry("samples", f"{start:g} to {stop:g} s", f"short segment: {needs}") for start, stop in lost
     ]
-    return drops.log(with_signal(data, convolve_lazily(signal, design, segments)), lost)
+    return drops.log(data, entries)
 
 
 def check_edge(name: str, freq: float, sfreq: float) -> None:
+    """Refuse a frequency that does not lie between 0 and Nyquist."""
     check_between(name, freq)
     if freq >= sfreq / 2:
         raise InputError(
@@ -78,6 +100,7 @@ def check_edge(name: str, freq: float, sfreq: float) -> None:
 
 
 def check_edges(l_freq: float | None, h_freq: float | None, sfreq: float, order: int) -> None:
+    """Refuse the edges of a filter unless there is one at least, and they rise."""
     check_count("order", order)
     if l_freq is None and h_freq is None:
         raise InputError("The filter has no edge. Give l_freq, h_freq or both.")

@@ -6,6 +6,9 @@ from xneuro.prep._epoch import epoch as epoch
 from xneuro.prep._exclude import exclude as exclude
 from xneuro.prep._filter import filter as filter
 from xneuro.prep._find_bad_channels import find_bad_channels as find_bad_channels
+from xneuro.prep._high_gamma import high_gamma as high_gamma
+from xneuro.prep._keep import keep as keep
+from xneuro.prep._normalize import normalize as normalize
 from xneuro.prep._notch import notch as notch
 from xneuro.prep._reject import reject as reject
 from xneuro.prep._rereference import rereference as rereference

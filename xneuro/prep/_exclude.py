@@ -1,5 +1,6 @@
 """Exclude channels. They become NaN, and keep their place and a reason."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ from xneuro._model import drops
 from xneuro._model.errors import InputError
 from xneuro._model.events import Where, warn_of_absent
 from xneuro._model.recording import signal_of, with_signal
+from xneuro._signal.chains import note_mix
 from xneuro.prep._labels import check_labels, choose_items
 
 
@@ -42,5 +44,11 @@ def exclude(
 
 @per_subject
 def _exclude(data: xr.Dataset, channels: Any, where: Where | None, reason: str) -> xr.Dataset:
-    data = drops.mark_bad(data, np.where(choose_items(data, "channel", channels, where), reason, ""))
-    return with_signal(data, signal_of(data))
+    chosen = choose_items(data, "channel", channels, where)
+    marked = drops.mark_bad(data, np.where(chosen, reason, ""))
+    result = with_signal(marked, signal_of(marked))
+    return note_mix(data, result, functools.partial(_blank_channels, chosen=chosen))
+
+
+def _blank_channels(block: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    return np.where(chosen[:, None], np.float32(np.nan), block)

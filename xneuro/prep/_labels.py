@@ -4,21 +4,21 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import Where, as_list, is_among, matching
+from xneuro._model.schema import Data
 from xneuro._model.subjects import split, subject_of
 
 
-def choose_items(data: xr.Dataset, dim: str, labels: Any, where: Where | None) -> np.ndarray:
+def choose_items(data: Data, dim: str, labels: Any, where: Where | None) -> np.ndarray:
     if isinstance(labels, Mapping):
         labels = labels.get(subject_of(data), [])
     chosen = is_among(data[dim].values, [] if labels is None else as_list(labels))
     return chosen | matching(data, where, dim) if where else chosen
 
 
-def check_labels(data: xr.Dataset, dim: str, labels: Any) -> None:
+def check_labels(data: Data, dim: str, labels: Any) -> None:
     """A label that no subject has is a typing error, and would otherwise exclude nothing quietly."""
     if labels is None:
         return

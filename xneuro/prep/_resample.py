@@ -1,17 +1,12 @@
 """Bring the signal and its aux channels to another rate."""
 
-import dask.array as da
-import numpy as np
 import xarray as xr
 
 from xneuro._analysis.calls import analysis
 from xneuro._analysis.options import check_between
-from xneuro._model import drops
-from xneuro._model.recording import aux_of, signal_of, with_signal, with_time
-from xneuro._model.schema import coordinate
-from xneuro._model.timing import segments_of, sfreq_of
-from xneuro._signal.filtering import sound_envelope
-from xneuro._signal.resampling import resample_lazily
+from xneuro._model.recording import signal_of, with_signal
+from xneuro._model.timing import sfreq_of
+from xneuro._signal.resampling import resample_lazily, with_new_rate
 
 
 @analysis("prep.resample")
@@ -20,22 +15,27 @@ def resample(data: xr.Dataset, sfreq: float) -> xr.Dataset:
 
     Events and segments keep their times. When the rate falls, a sound channel is replaced by its envelope,
     taken at the old rate, and a trigger channel keeps every pulse.
+
+    Parameters
+    ----------
+    %(recording_or_trials)s
+    sfreq : float
+        The new rate, in Hz.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, like `data`, with ``signal`` and ``aux`` on the new ``time``.
+
+    Examples
+    --------
+    >>> recording = xn.from_array(np.zeros((2, 4000)), 1000)
+    >>> recording.prep.resample(250).sizes["time"]
+    1000
     """
     check_between("sfreq", sfreq)
-    signal, aux, old = signal_of(data), aux_of(data), sfreq_of(data)
-    if sfreq == old:
+    signal = signal_of(data)
+    if sfreq == sfreq_of(data):
         return with_signal(data, signal)
     signal, times = resample_lazily(signal, data, sfreq)
-    if aux is not None:
-        kinds = data["aux_kind"].values if "aux_kind" in data.coords else np.full(aux.shape[-2], "misc")
-        sound = (kinds == "audio") & (sfreq < old)
-        if sound.any():
-            aux = da.where(sound[:, None], sound_envelope(aux, old, segments_of(data)), aux)
-            kinds = np.where(sound, "envelope", kinds)
-            data = data.assign_coords(aux_kind=coordinate("aux_kind", "aux_channel", kinds))
-            reason = f"sound replaced by its envelope, to be kept at {sfreq:g} Hz"
-            data = drops.log(
-                data, [drops.entry("note", n, reason) for n in data["aux_channel"].values[sound]]
-            )
-        aux, _ = resample_lazily(aux.rechunk({-2: -1}), data, sfreq, triggers=kinds == "trigger")
-    return with_time(data, times, signal, aux)
+    return with_new_rate(data, signal, times, sfreq)

@@ -18,6 +18,7 @@ from xneuro._model.recording import signal_of, with_signal
 from xneuro._model.schema import CHANNEL_COORDS, coordinate, missing_value, text_array
 from xneuro._model.subjects import subject_prefix
 from xneuro._model.tasks import lazy, meta, one_task
+from xneuro._signal.chains import note_mix
 
 # Consecutive numbers further apart than this many usual spacings are the two ends of a grid's rows.
 _WIDEST_STEP = 2.2
@@ -41,7 +42,8 @@ def rereference(data: xr.Dataset, reference: str | Sequence[str]) -> xr.Dataset:
     if not isinstance(reference, str):
         return _named(data, signal, as_list(reference))
     if reference == "average":
-        return with_signal(data, signal.map_blocks(_subtract_average, meta=meta(signal.ndim, np.float32)))
+        result = with_signal(data, signal.map_blocks(_subtract_average, meta=meta(signal.ndim, np.float32)))
+        return note_mix(data, result, _subtract_average)
     schemes = {"bipolar": _bipolar, "laplacian": _laplacian, "white_matter": _white_matter}
     return schemes[reference](data, signal) if reference in schemes else _named(data, signal, [reference])
 
@@ -115,10 +117,11 @@ def _in_place(
         data = drops.with_reasons(
             data, "channel", one_task(_unreferenced, chosen, shape=(n,), dtype=object, reason=reason)
         )
-    else:
-        chosen = choose(good)
-        data = drops.with_reasons(data, "channel", _unreferenced(chosen, reason))
-    return with_signal(data, _applied(signal, np.arange(n), chosen))
+        return with_signal(data, _applied(signal, np.arange(n), chosen))
+    chosen = choose(good)
+    data = drops.with_reasons(data, "channel", _unreferenced(chosen, reason))
+    result = with_signal(data, _applied(signal, np.arange(n), chosen))
+    return note_mix(data, result, functools.partial(_subtract, chosen=chosen, rows=np.arange(n)))
 
 
 def _unreferenced(chosen: np.ndarray, reason: Any) -> np.ndarray:
@@ -137,9 +140,9 @@ def _bipolar(data: xr.Dataset, signal: da.Array) -> xr.Dataset:
         if coord.ndim and name != "channel"
     }
     paired = data.drop_dims("channel").assign_coords(channel=coordinate("channel", "channel", labels))
-    paired = with_signal(
-        paired.assign_coords(coords), _applied(signal, first, np.eye(len(names), dtype=bool)[second])
-    )
+    chosen = np.eye(len(names), dtype=bool)[second]
+    paired = with_signal(paired.assign_coords(coords), _applied(signal, first, chosen))
+    note_mix(data, paired, functools.partial(_subtract, chosen=chosen, rows=first))
     paired["signal"].attrs.update(data["signal"].attrs)
     alone = np.setdiff1d(np.arange(len(names)), pairs)
     return drops.log(paired, [drops.entry("channel", n, "no neighbour on its shaft") for n in names[alone]])

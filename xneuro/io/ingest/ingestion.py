@@ -28,17 +28,6 @@ Labels = str | int | Sequence[str | int]
 
 # Each thread holds a few copies of a block, and more than this many only wait for the disk.
 _THREADS = 4
-# Tables and files are left out of the history, since their names can be a patient's.
-_RECORDED = (
-    "unit",
-    "onset_unit",
-    "position_unit",
-    "space",
-    "sfreq",
-    "sound_onset",
-    "find_bad",
-    "reader_options",
-)
 
 
 def ingest(
@@ -49,13 +38,21 @@ def ingest(
     session: Labels | None = None,
     task: Labels | None = None,
     run: Labels | None = None,
+    acquisition: Labels | None = None,
     events: Table | Sequence[Table] | None = None,
     channels: Table | None = None,
     electrodes: Table | None = None,
+    columns: Mapping[str, str] | None = None,
+    sheet: str | Mapping[str, str] | None = None,
+    tier: str | Sequence[str] | None = None,
+    trigger_mask: int | None = None,
+    pulses: str | Sequence[float] | None = None,
     sound: PathLike | None = None,
     sound_onset: float = 0.0,
     unit: str | float | Mapping[str, str | float] | None = None,
-    onset_unit: str | None = None,
+    onset_unit: str | float | None = None,
+    time_units: Mapping[str, str | float] | None = None,
+    time_clocks: Mapping[str, str] | None = None,
     position_unit: str | None = None,
     space: str | None = None,
     sfreq: float | None = None,
@@ -79,21 +76,41 @@ def ingest(
         The store: a folder, or a URL.
     subject
         The name to give a recording's subject, "01" by default. In a BIDS folder, the subjects to take.
-    session, task, run
+    session, task, run, acquisition
         In a BIDS folder, those to take.
     events
-        A table with `onset` (TSV, CSV, XLSX or a DataFrame), or a list with one for each run; the name of
-        a trigger channel; or "annotations". By default BIDS's table, else annotations and digital triggers.
+        A table with `onset` (TSV, CSV, XLSX or a DataFrame), a TextGrid, an ELAN or Audacity file or a task's
+        log, or a list with one for each run; the name of a trigger channel; or "annotations". By default
+        BIDS's table, else annotations and digital triggers.
     channels
         A table with `name`, and any of `type`, `units`, `status` and columns of your own.
     electrodes
         A table with `name`, and any of `x`, `y`, `z`, `region`, `tissue` and columns of your own.
+    columns : dict, optional
+        What your tables call the columns that xneuro acts on, such as
+        ``{"onset": "text.started", "region": "Destrieux_label_text"}``.
+    sheet : str or dict, optional
+        The sheet to read of a workbook, or one for each table, as in ``{"events": "log"}``. By default the
+        one that is named after the subject, else the only visible one with such a table.
+    tier : str or list of str, optional
+        The tiers of a TextGrid or an ELAN file whose entries become events. By default all.
+    trigger_mask : int, optional
+        The bits of a digital trigger channel that hold its codes, such as ``0xFF``. By default all.
+    pulses : str or list of float, optional
+        For events on the task's clock: the channel that recorded the task's pulses, or their times in the
+        recording in seconds. The events are moved onto the recording's clock, as by `align_events`.
     sound, sound_onset
         A WAV file whose envelope becomes the aux channel AUDIO, and the time at which it starts.
     unit
         What the file's numbers are really in: a name such as "uV", a number of volts, or a dict by channel.
     onset_unit
-        The unit of the onsets and durations in the events table: "s", "ms", "us" or "samples".
+        The unit of the onsets and durations in the events table: "s", "ms", "us", "samples", or a number of
+        seconds such as 1e-4.
+    time_units : dict, optional
+        The same for other columns of times, such as ``{"rt": "ms"}``. All are stored in seconds.
+    time_clocks : dict, optional
+        What a column of times counts from: the event's "onset", or the start of the "recording"; "none" keeps
+        it as it is. By default this is inferred, and `xneuro info` says how.
     position_unit
         The unit of the electrodes' positions: "m", "cm", "mm", "um" or "pixels".
     space
@@ -117,8 +134,31 @@ def ingest(
         Passed to fsspec for a URL.
     """
     options = Options(
-        *(subject, session, task, run, events, channels, electrodes, sound, sound_onset, unit),
-        *(onset_unit, position_unit, space, sfreq, encoding, find_bad, reader_options),
+        subject=subject,
+        session=session,
+        task=task,
+        run=run,
+        acquisition=acquisition,
+        events=events,
+        channels=channels,
+        electrodes=electrodes,
+        columns=columns,
+        sheet=sheet,
+        tier=tier,
+        trigger_mask=trigger_mask,
+        pulses=pulses,
+        sound=sound,
+        sound_onset=sound_onset,
+        unit=unit,
+        onset_unit=onset_unit,
+        time_units=time_units,
+        time_clocks=time_clocks,
+        position_unit=position_unit,
+        space=space,
+        sfreq=sfreq,
+        encoding=encoding,
+        find_bad=find_bad,
+        reader_options=reader_options,
     )
     location = Location.of(path, storage_options)
     check_target(location)
@@ -148,7 +188,7 @@ def subjects_in(source: PathLike | Sequence[PathLike], options: Options) -> list
     root = bids_root(paths[0]) if len(paths) == 1 else None
     if root is not None:
         subjects = bids_subjects(root, paths[0], options)
-    elif chosen := [name for name in ("session", "task", "run") if getattr(options, name) is not None]:
+    elif chosen := options.bids_selections():
         raise InputError(f"{chosen[0]}= selects from a BIDS folder, and {paths[0]} is none. Leave it out.")
     else:
         subjects = [Subject("01", [Source(paths)])]
@@ -188,7 +228,7 @@ def _dataset(subject: Subject, options: Options) -> xr.Dataset:
     except InputError as error:
         error.args = (f"subject {subject.name}: {error}",)
         raise
-    record(out, "ingest", {name: getattr(options, name) for name in _RECORDED})
+    record(out, "ingest", options.for_history())
     return out
 
 

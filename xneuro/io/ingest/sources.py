@@ -5,13 +5,27 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from xneuro._analysis.options import check_between, check_choice
+from xneuro._analysis.options import check_between, check_choice, check_count
 from xneuro._model.errors import InputError
 from xneuro.io.tables.reading import MILLIMETRES, SECONDS
 from xneuro.io.units import given_volts
 
+# Tables, files and sheets are left out of the history, since their names can be a patient's.
+_ALWAYS_RECORDED = (
+    "unit",
+    "onset_unit",
+    "position_unit",
+    "space",
+    "sfreq",
+    "sound_onset",
+    "find_bad",
+    "reader_options",
+)
+_RECORDED_IF_GIVEN = ("columns", "tier", "trigger_mask", "pulses", "time_units", "time_clocks")
+_CLOCKS = ("onset", "recording", "none")
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class Options:
     """The arguments of `ingest` that say how to read. If not `strict`, a doubt about units is only noted."""
 
@@ -19,13 +33,21 @@ class Options:
     session: Any = None
     task: Any = None
     run: Any = None
+    acquisition: Any = None
     events: Any = None
     channels: Any = None
     electrodes: Any = None
+    columns: Mapping[str, str] | None = None
+    sheet: str | Mapping[str, str] | None = None
+    tier: Any = None
+    trigger_mask: int | None = None
+    pulses: Any = None
     sound: Any = None
     sound_onset: float = 0.0
     unit: Any = None
-    onset_unit: str | None = None
+    onset_unit: str | float | None = None
+    time_units: Mapping[str, str | float] | None = None
+    time_clocks: Mapping[str, str] | None = None
     position_unit: str | None = None
     space: str | None = None
     sfreq: float | None = None
@@ -35,8 +57,17 @@ class Options:
     strict: bool = True
 
     def __post_init__(self) -> None:
+        for name in ("columns", "time_units", "time_clocks", "reader_options"):
+            if not isinstance(getattr(self, name), Mapping | None):
+                raise InputError(f"{name}={getattr(self, name)!r} cannot be used. Give a dict.")
         if self.onset_unit is not None:
-            check_choice("onset_unit", self.onset_unit, [*SECONDS, "samples"])
+            _check_time_unit("onset_unit", self.onset_unit)
+        for column, unit in (self.time_units or {}).items():
+            _check_time_unit(f"time_units[{column!r}]", unit)
+        for column, clock in (self.time_clocks or {}).items():
+            check_choice(f"time_clocks[{column!r}]", clock, _CLOCKS)
+        if self.trigger_mask is not None:
+            check_count("trigger_mask", self.trigger_mask)
         if self.position_unit is not None:
             check_choice("position_unit", self.position_unit, MILLIMETRES)
         if self.sfreq is not None:
@@ -44,8 +75,22 @@ class Options:
         if self.unit is not None:
             for unit in self.unit.values() if isinstance(self.unit, Mapping) else [self.unit]:
                 given_volts(unit)
-        if not isinstance(self.reader_options, Mapping | None):
-            raise InputError(f"reader_options={self.reader_options!r} cannot be used. Give a dict.")
+
+    def for_history(self) -> dict[str, Any]:
+        """The options that a store's history keeps."""
+        given = [name for name in _RECORDED_IF_GIVEN if getattr(self, name) is not None]
+        return {name: getattr(self, name) for name in (*_ALWAYS_RECORDED, *given)}
+
+    def bids_selections(self) -> list[str]:
+        """The names of the given options that only a BIDS folder can meet."""
+        return [name for name in ("session", "task", "run", "acquisition") if getattr(self, name) is not None]
+
+
+def _check_time_unit(name: str, unit: str | float) -> None:
+    if isinstance(unit, str):
+        check_choice(name, unit, [*SECONDS, "samples"])
+    else:
+        check_between(name, unit)
 
 
 @dataclass(frozen=True)

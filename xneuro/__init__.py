@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from xneuro._model.drop_table import drop_log
     from xneuro._report import report
     from xneuro.decode.estimators import MRMR, HierarchicalClassifier
+    from xneuro.io.alignment import align_events
     from xneuro.io.catalog import catalog
     from xneuro.io.ingest.arrays import from_array, stack_subjects
     from xneuro.io.ingest.ingestion import ingest
@@ -31,6 +32,7 @@ __all__ = [
     "StoreError",
     "XneuroError",
     "__version__",
+    "align_events",
     "catalog",
     "decode",
     "drop_log",
@@ -55,6 +57,7 @@ __all__ = [
 _HOMES = {
     "HierarchicalClassifier": "decode.estimators",
     "MRMR": "decode.estimators",
+    "align_events": "io.alignment",
     "catalog": "io.catalog",
     "drop_log": "_model.drop_table",
     "from_array": "io.ingest.arrays",

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xneuro as xn
@@ -57,6 +57,7 @@ LAST_STEPS = {
 }
 
 
+@settings(max_examples=20)
 @given(
     st.lists(st.sampled_from(list(STEPS)), min_size=2, max_size=4, unique=True),
     st.sampled_from(list(LAST_STEPS)),

@@ -1,7 +1,11 @@
+import nibabel
+import numpy as np
+
 from tests.contract.case import Case
 from tests.recordings import unequal_subjects, unequal_trials
 
 EAGER = ["prep.to_mne"]
+ATLAS = nibabel.Nifti1Image(np.ones((9, 9, 9), dtype=np.int16), np.diag([5, 5, 5, 1]))
 
 CASES = [
     Case("prep.notch", unequal_subjects, lambda d: d.prep.notch(50), 25),
@@ -26,6 +30,13 @@ CASES = [
         unequal_trials,
         lambda d: d.prep.keep(d.signal.fillna(0).max(["trial", "time"]) > 1.9e-4),
         70,
+    ),
+    Case("prep.find_artifacts", unequal_subjects, lambda d: d.prep.find_artifacts(spikes=1.7), 50),
+    Case(
+        "prep.label_anatomy",
+        unequal_subjects,
+        lambda d: d.prep.label_anatomy(ATLAS, {1: "insula"}, "MNI305"),
+        25,
     ),
     Case("prep.reject", unequal_trials, lambda d: d.prep.reject(z=2.0), 50),
     Case("prep.epoch", unequal_subjects, lambda d: d.prep.epoch(-0.5, 0.5, anchor="phrase_onset"), 40),

@@ -134,3 +134,12 @@ def test_downsampling_keeps_a_sounds_envelope_and_every_trigger():
 def test_bad_options_are_refused_at_the_call(no_compute, call, message):
     with pytest.raises(xn.InputError, match=message):
         call(xn.from_array(X, 500))
+
+
+def test_the_butterworth_band_stop_equals_scipy():
+    bands = [(freq - 5, freq + 5) for freq in (60, 120, 180, 240)]
+    sos = np.vstack([signal.butter(6, band, "bandstop", fs=500, output="sos") for band in bands])
+    found = values(lambda d: d.prep.notch(60, width=10, method="butterworth"))
+    np.testing.assert_allclose(
+        found[:, MIDDLE], signal.sosfiltfilt(sos, X.astype(float))[:, MIDDLE], atol=1e-6
+    )

@@ -83,6 +83,16 @@ def notch(sfreq: float, freqs: tuple[float, ...], width: float) -> Taps:
     return _forward_backward(np.array(sections), analytic=False)
 
 
+@functools.lru_cache(maxsize=32)
+def band_stop(sfreq: float, freqs: tuple[float, ...], width: float, order: int) -> Taps:
+    """Butterworth band-stops, each `width` Hz wide at half amplitude, forward and backward."""
+    from scipy import signal
+
+    bands = [(freq - width / 2, freq + width / 2) for freq in freqs]
+    sections = [signal.butter(order, band, "bandstop", fs=sfreq, output="sos") for band in bands]
+    return _forward_backward(np.concatenate(sections), analytic=False)
+
+
 def _forward_backward(sos: np.ndarray, analytic: bool) -> Taps:
     from scipy import signal
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xneuro._model.drops import REASON_COORDS, Entry, entries_of, entry, reason_entries
 from xneuro._model.errors import listing
+from xneuro._model.marks import is_marked, marks_in
 from xneuro._model.recording import signal_of
 from xneuro._model.schema import Data
 from xneuro._model.subjects import split
@@ -38,7 +39,7 @@ def drop_log(data: Data) -> pd.DataFrame:
                 if name in known and part[name].ndim == 1:
                     entries += reason_entries(kind, part[part[name].dims[0]].values, known[name])
         if blocks is not None:
-            entries += _missing_entries(part, blocks[0], known.get("channel_drop", ""))
+            entries += _missing_entries(part, blocks[0], known.get("channel_drop", ""), marks_in(entries))
         rows += [{"subject": subject or "", **entry} for entry in entries]
     return pd.DataFrame(rows, columns=["subject", "kind", "item", "reason"]).drop_duplicates(
         ignore_index=True
@@ -64,12 +65,13 @@ def _edges(block: np.ndarray, firsts: np.ndarray, block_id: Any = None) -> np.nd
     return out
 
 
-def _missing_entries(part: Any, blocks: np.ndarray, reasons: Any) -> list[Entry]:
-    """An entry for each stretch that some channels in use lack."""
+def _missing_entries(part: Any, blocks: np.ndarray, reasons: Any, marks: pd.DataFrame) -> list[Entry]:
+    """An entry for each stretch that some channels in use lack, unless it is one of `marks`."""
     edges, counts = np.unique(np.concatenate(list(blocks)), axis=0, return_counts=True)
     # A stretch that runs on into the next block ends and begins at one sample.
     edges = edges[counts == 1].reshape(-1, 4)
     names, times = part["channel"].values, times_of(part)
+    edges = edges[~is_marked(marks, names[edges[:, 0]], times[edges[:, 1]], times[edges[:, 3] - 1])]
     in_use = np.broadcast_to(np.asarray(reasons) == "", names.shape)
     stretches: dict[tuple[int, int], list[str]] = {}
     for row, start, _, stop in edges[in_use[edges[:, 0]]].tolist():

@@ -79,7 +79,7 @@ CHANNEL_COORDS = {
 }
 
 OTHER_COORDS = {
-    "aux_kind": Name("audio, envelope, trigger, ecg or misc", text=True),
+    "aux_kind": Name("audio, envelope, waveform, trigger, ecg or misc", text=True),
     "onset": Name("time of the event in the recording", "s"),
     "anchor_time": Name("how long after the event's onset the trial's zero lies", "s"),
     "trial_drop": Name("why the trial is NaN; empty if it is in use", text=True),
@@ -95,6 +95,7 @@ OTHER_COORDS = {
     "window_length": Name("a window's length", "s"),
     "words_swapped": Name("how many words a control puts in the wrong group"),
     "test_design": Name("what a test saw in the study's design, and how it allowed for that", text=True),
+    "atlas_distance": Name("from a contact to the region that an atlas gave it", "mm"),
     "channel_z": Name("the position z, in a result that has a z-score of that name", "mm"),
     "l_freq": Name("lower edge of a band", "Hz"),
     "h_freq": Name("upper edge of a band", "Hz"),

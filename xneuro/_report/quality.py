@@ -9,12 +9,14 @@ import xarray as xr
 
 from xneuro._kernels.threads import serial
 from xneuro._model.drop_table import drop_log
+from xneuro._model.marks import KINDS, marks_of
 from xneuro._model.recording import signal_of
 from xneuro._model.schema import Data, is_reason
 from xneuro._model.tasks import meta
-from xneuro._model.timing import rate_of, times_of
+from xneuro._model.timing import rate_of, segments_of, sfreq_of, times_of
 from xneuro._report.sources import is_recording
 from xneuro._report.tables import Table
+from xneuro.viz._wording import shown_units
 from xneuro.viz.anatomy import channel_table
 
 _MAINS = (50, 60)
@@ -31,6 +33,9 @@ def quality_tables(data: Data) -> Iterator[Table]:
     if counts := _counts(data, dropped):
         yield Table("Overview", pd.DataFrame([counts]))
     yield Table("Drop log", dropped, empty="Nothing was left out.")
+    if len(artifacts := _count_artifacts(data)):
+        note = "The marks of prep.find_artifacts, over the whole recording. The drop log has their times."
+        yield Table("Artefacts", artifacts, note)
     if isinstance(data, xr.Dataset) and is_recording(data):
         note = (
             "Over all samples that are not missing. Mains is the power at that frequency over the mean of "
@@ -54,6 +59,23 @@ def _counts(data: Data, dropped: pd.DataFrame) -> dict[str, Any]:
         counts |= {"rate (Hz)": rate, "length (s)": data.sizes["time"] / rate}
         counts |= {"segments": data.sizes["segment"]} if "segment" in data.dims else {}
     return counts
+
+
+def _count_artifacts(data: Data) -> pd.DataFrame:
+    """A row for each channel with marks: how many of each kind, and how long they last."""
+    marks = marks_of(data)
+    spike, burst = KINDS
+    columns = {
+        "spikes": marks["artifact"] == spike,
+        "bursts": marks["artifact"] == burst,
+        "marked (s)": marks["stop"] - marks["start"],
+    }
+    table = pd.DataFrame(columns).groupby(marks["channel"]).sum().reset_index()
+    if isinstance(data, xr.Dataset) and is_recording(data) and "trial" not in data.dims and len(table):
+        minutes = np.diff(segments_of(data)).sum() / sfreq_of(data) / 60
+        seen = marks["start"].between(*times_of(data)[[0, -1]]) & columns["spikes"]
+        table["spikes a minute"] = seen.groupby(marks["channel"]).sum().to_numpy() / minutes
+    return table.sort_values("marked (s)", ascending=False, kind="stable", ignore_index=True)
 
 
 def _events(data: xr.Dataset) -> pd.DataFrame:
@@ -87,10 +109,11 @@ def signal_statistics(data: xr.Dataset) -> pd.DataFrame:
     blocks = signal.map_blocks(_sums, sfreq=sfreq, new_axis=3, chunks=chunks, meta=meta(4, float)).compute()
     count, total, squares, _, _, *powers = blocks.sum(axis=(0, 2)).T
     span = blocks[..., 4].max(axis=(0, 2)) - blocks[..., 3].min(axis=(0, 2))
+    units, factor = shown_units(data["signal"].assign_attrs(units=data["signal"].attrs.get("units", "V")))
     with np.errstate(divide="ignore", invalid="ignore"):
         columns = {
-            "SD (µV)": 1e6 * np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)),
-            "range (µV)": np.where(count > 0, 1e6 * span, np.nan),
+            f"SD ({units})": factor * np.sqrt(np.maximum(squares / count - (total / count) ** 2, 0)),
+            f"range ({units})": np.where(count > 0, factor * span, np.nan),
             "missing (%)": 100 * (1 - count / (signal.shape[0] * signal.shape[2])),
         }
         for freq, line, flanks in zip(_MAINS, powers[::2], powers[1::2], strict=True):

@@ -25,10 +25,23 @@ _STEPS = 1024
 def file_envelope(
     path: File, chunks: tuple[int, ...], sfreq: float, start: float, onset: float, track: int | None = None
 ) -> da.Array:
-    """(1, time): a sound file's envelope on an axis from `start` seconds, with the sound from `onset`."""
+    """`read_sound` for the envelope."""
+    return read_sound(path, chunks, sfreq, start, onset, track, "envelope")
+
+
+def read_sound(
+    path: File,
+    chunks: tuple[int, ...],
+    sfreq: float,
+    start: float,
+    onset: float,
+    track: int | None,
+    form: str,
+) -> da.Array:
+    """(1, time): a sound file's envelope or waveform on an axis from `start` seconds, with the sound from `onset`."""
     check_between("onset", onset, -np.inf)
     file = Path(path).expanduser().resolve()
-    about = _checked(file)
+    about = _inspect_file(file)
     if track is not None:
         check_count("track", track, 0)
         if track >= about.channels:
@@ -42,7 +55,8 @@ def file_envelope(
             f"{start:g} to {stop:g} s. Give its onset in seconds of the recording."
         )
     task = functools.partial(
-        _envelope_block,
+        _read_block,
+        form=form,
         read=functools.partial(_read, str(file), file.stat().st_mtime_ns, track),
         n=about.frames,
         rate=float(about.samplerate),
@@ -55,7 +69,7 @@ def file_envelope(
     )
 
 
-def _checked(file: Path) -> Any:
+def _inspect_file(file: Path) -> Any:
     import soundfile
 
     if not file.is_file():
@@ -85,14 +99,24 @@ def _read(path: str, modified: int, track: int | None, start: int, stop: int) ->
 
 
 @serial
-def _envelope_block(
-    block_id: Any = None, *, read: Callable, n: int, rate: float, stride: float, origin: float, edges: Any
+def _read_block(
+    block_id: Any = None,
+    *,
+    form: str,
+    read: Callable,
+    n: int,
+    rate: float,
+    stride: float,
+    origin: float,
+    edges: Any,
 ) -> np.ndarray:
     positions = origin + np.arange(edges[block_id[1]], edges[block_id[1] + 1]) * stride
     out = np.full((1, len(positions)), np.nan, dtype=np.float32)
     first, last = np.searchsorted(positions, [-1e-4, n - 1e-4])
     if last > first:
-        out[0, first:last] = envelope_at(read, n, rate, positions[first:last], stride).mean(axis=0)
+        taps = filters.sound(rate) if form == "envelope" else None
+        tracks = _resample_sound(read, n, taps, positions[first:last], stride)
+        out[0, first:last] = tracks.mean(axis=0)
     return out
 
 
@@ -103,15 +127,27 @@ def envelope_at(
 
     `read(start, stop)` gives its samples as (row, time). It is asked for a few seconds at a time.
     """
-    taps = filters.sound(rate)
-    halo = taps.reach + resampling.reach(stride) + 4
+    return _resample_sound(read, n, filters.sound(rate), positions, stride)
+
+
+def _resample_sound(
+    read: Callable[[int, int], np.ndarray],
+    n: int,
+    taps: filters.Taps | None,
+    positions: np.ndarray,
+    stride: float,
+) -> np.ndarray:
+    """Like `envelope_at`, for the sound after any `taps`, or as it is."""
+    halo = (taps.reach if taps else 0) + resampling.reach(stride) + 4
     positions = np.round(positions * _STEPS) / _STEPS
-    parts = []
-    for some in np.array_split(
-        positions, min(len(positions), int(len(positions) * stride // _SAMPLES_AT_ONCE) + 1)
-    ):
-        low, high = max(int(some[0]) - halo, 0), min(int(some[-1]) + halo, n)
+    n_pieces = min(len(positions), int(len(positions) * stride // _SAMPLES_AT_ONCE) + 1)
+    pieces = []
+    for wanted in np.array_split(positions, n_pieces):
+        low = max(int(wanted[0]) - halo, 0)
+        high = min(int(wanted[-1]) + halo, n)
         whole = np.array([[-low, n - low]])
-        envelope = filters.convolve(read(low, high), taps, whole, (0, high - low))
-        parts.append(resampling.resample(envelope, some - low, stride, whole))
-    return np.concatenate(parts, axis=1)
+        sound = read(low, high)
+        if taps:
+            sound = filters.convolve(sound, taps, whole, (0, high - low))
+        pieces.append(resampling.resample(sound, wanted - low, stride, whole))
+    return np.concatenate(pieces, axis=1)

@@ -1,21 +1,24 @@
-"""The envelope of a sound file, as an aux channel."""
+"""The envelope or waveform of a sound file, as an aux channel."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 import dask.array as da
 import xarray as xr
 
 from xneuro._analysis.calls import per_subject
+from xneuro._analysis.options import check_choice
+from xneuro._analysis.parameters import documented
 from xneuro._model.errors import InputError, listing
 from xneuro._model.history import history_of, record
 from xneuro._model.recording import aux_of, signal_of
 from xneuro._model.schema import coordinate
 from xneuro._model.subjects import subject_of
 from xneuro._model.timing import sfreq_of, times_of
-from xneuro._signal.sound import File, file_envelope
+from xneuro._signal.sound import File, read_sound
 
 
+@documented
 def add_sound(
     data: xr.Dataset,
     path: File | Mapping[str, File],
@@ -23,48 +26,75 @@ def add_sound(
     name: str = "AUDIO",
     onset: float | Mapping[str, float] = 0.0,
     track: int | None = None,
+    form: Literal["envelope", "waveform"] = "envelope",
 ) -> xr.Dataset:
-    """Add the envelope of a WAV file as an aux channel of kind "envelope".
+    """Add the envelope or the waveform of a sound file as an aux channel.
 
     The envelope is the Hilbert magnitude above 20 Hz, with full scale as 1. It is taken at the sound's own
-    rate, then brought to the recording's. It is NaN where the file has no sound.
+    rate, then brought to the recording's. The channel is NaN where the file has no sound.
 
     Parameters
     ----------
-    path
+    %(recording)s
+    path : path or dict
         A WAV or FLAC file, or a dict of them by subject.
-    name
+    name : str, default "AUDIO"
         The label of the new aux channel.
-    onset
-        The time in the recording of the sound's first sample, or a dict of times by subject.
-    track
-        Which track of the file to take, from 0. By default, the mean of the tracks' envelopes.
+    onset : float or dict, default 0
+        The time in the recording of the sound's first sample, in seconds, or a dict of times by subject.
+    track : int, optional
+        Which track of the file to take, from 0. By default, the mean over tracks.
+    form : {"envelope", "waveform"}, default "envelope"
+        What to keep, which is also the channel's kind. Of the waveform, only what lies below the recording's
+        Nyquist frequency is left.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, like `data`, with one more row in ``aux``.
+
+    Examples
+    --------
+    >>> import soundfile, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     soundfile.write(f"{folder}/tone.wav", 0.5 * np.sin(np.arange(16_000)), 8000)
+    ...     recording = xn.from_array(np.zeros((1, 200)), 100).prep.add_sound(f"{folder}/tone.wav").compute()
+    >>> round(recording["aux"].sel(time=1).item(), 2)
+    0.5
     """
-    out = _add_sound(data, path, name, onset, track).copy(deep=False)
+    check_choice("form", form, ["envelope", "waveform"])
+    result = _add_sound(data, path, name, onset, track, form).copy(deep=False)
     # The path stays out of the history, since it can name a patient.
-    record(out, "prep.add_sound", {"name": name, "onset": onset, "track": track}, history_of(data))
-    return out
+    arguments = {"name": name, "onset": onset, "track": track, "form": form}
+    record(result, "prep.add_sound", arguments, history_of(data))
+    return result
 
 
 @per_subject
-def _add_sound(data: xr.Dataset, path: Any, name: str, onset: Any, track: int | None) -> xr.Dataset:
-    signal, aux = signal_of(data, "continuous"), aux_of(data)
+def _add_sound(
+    data: xr.Dataset, path: Any, name: str, onset: Any, track: int | None, form: str
+) -> xr.Dataset:
+    signal = signal_of(data, "continuous")
+    aux = aux_of(data)
     names = [] if aux is None else data["aux_channel"].values.tolist()
     kinds = [] if aux is None else data["aux_kind"].values.tolist()
     if name in names:
         raise InputError(f"An aux channel is already called {name!r}. Choose another name=.")
-    onset, path = _own(data, "onset", onset), _own(data, "path", path)
-    row = file_envelope(path, signal.chunks[-1], sfreq_of(data), times_of(data)[0], onset, track)
+
+    onset = _pick_for_subject(data, "onset", onset)
+    path = _pick_for_subject(data, "path", path)
+    sound = read_sound(path, signal.chunks[-1], sfreq_of(data), times_of(data)[0], onset, track, form)
+
+    rows = sound if aux is None else da.concatenate([aux, sound]).rechunk({0: -1})
     attrs = {"units": "1"} if aux is None else data["aux"].attrs
-    out = data.drop_dims("aux_channel", errors="ignore").assign_coords(
+    result = data.drop_dims("aux_channel", errors="ignore").assign_coords(
         aux_channel=coordinate("aux_channel", "aux_channel", [*names, name]),
-        aux_kind=coordinate("aux_kind", "aux_channel", [*kinds, "envelope"]),
+        aux_kind=coordinate("aux_kind", "aux_channel", [*kinds, form]),
     )
-    rows = row if aux is None else da.concatenate([aux, row]).rechunk({0: -1})
-    return out.assign(aux=(("aux_channel", "time"), rows, attrs))
+    return result.assign(aux=(("aux_channel", "time"), rows, attrs))
 
 
-def _own(data: xr.Dataset, option: str, value: Any) -> Any:
+def _pick_for_subject(data: xr.Dataset, option: str, value: Any) -> Any:
     if not isinstance(value, Mapping):
         return value
     if subject_of(data) not in value:

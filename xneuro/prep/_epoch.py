@@ -26,30 +26,49 @@ def epoch(
     """Cut a trial around each event. The events' columns become coordinates of `trial`.
 
     A trial keeps its event's number as its label. One that would leave the recording or cross a segment's
-    edge is NaN, and its reason is in `trial_drop`.
+    edge is NaN, and its reason is in ``trial_drop``. Samples marked by `find_artifacts` stay NaN.
 
     Parameters
     ----------
-    tmin, tmax
+    %(recording)s
+    tmin, tmax : float
         The first and the last time of a trial, in seconds from its zero.
-    where
-        Which events to take: for each column a value, a list of values, or a function of the column.
-    anchor
+    %(where)s
+    anchor : str, default "onset"
         The column whose time is each trial's zero. Columns of times count from the event's onset.
-    until
+    until : str, optional
         A column of times at which trials end. Later samples are NaN.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy: ``signal`` on (subject, trial, channel, time), and ``aux`` likewise.
+
+    Examples
+    --------
+    >>> recording = xn.from_array(np.zeros((2, 1000)), 100, events=pd.DataFrame({"onset": [2, 5, 8]}))
+    >>> recording.prep.epoch(-0.5, 1)["signal"].shape
+    (3, 2, 151)
     """
-    signal, aux, sfreq = signal_of(data, "continuous"), aux_of(data), sfreq_of(data)
+    signal = signal_of(data, "continuous")
+    aux = aux_of(data)
+    sfreq = sfreq_of(data)
     first, length = epoch_samples(tmin, tmax, sfreq)
+
     data = data.isel(event=select(data, where))
-    shift = event_times(data, anchor, "event")
-    kept = np.full(len(shift), float(length))
+    anchor_times = event_times(data, anchor, "event")
+    lengths = np.full(len(anchor_times), float(length))
     if until is not None:
-        kept = np.minimum(np.round((event_times(data, until, "event") - shift) * sfreq) - first + 1, length)
-    starts, reasons = locate(data, column_of(data, "onset", "event") + shift, first, kept)
-    spans = np.stack([starts, np.where(reasons == "", kept, 0).astype(np.int64)], axis=1)
+        lasts = np.round((event_times(data, until, "event") - anchor_times) * sfreq)
+        lengths = np.minimum(lasts - first + 1, length)
+    zeros = column_of(data, "onset", "event") + anchor_times
+    starts, reasons = locate(data, zeros, first, lengths)
+    usable_lengths = np.where(reasons == "", lengths, 0).astype(np.int64)
+    spans = np.column_stack([starts, usable_lengths])
+
     trials = data.drop_dims("segment", errors="ignore").rename(event="trial")
-    trials = trials.assign_coords(anchor_time=coordinate("anchor_time", "trial", shift))
+    trials = trials.assign_coords(anchor_time=coordinate("anchor_time", "trial", anchor_times))
+    cut_signal = cut(signal, spans, length)
     cut_aux = None if aux is None else cut(aux, spans, length)
-    trials = with_time(trials, time_axis(length, sfreq, first), cut(signal, spans, length), cut_aux)
+    trials = with_time(trials, time_axis(length, sfreq, first), cut_signal, cut_aux)
     return drops.with_reasons(trials, "trial", reasons)

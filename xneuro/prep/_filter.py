@@ -23,14 +23,29 @@ def filter(
 ) -> xr.Dataset:
     """High-pass, low-pass or band-pass the signal, with zero phase.
 
+    Each segment, and each stretch between NaN, is filtered on its own. Filter before cutting trials, since
+    edges are less exact.
+
     Parameters
     ----------
-    l_freq, h_freq
+    %(recording_or_trials)s
+    l_freq, h_freq : float, optional
         The lower and upper edge of the pass band, in Hz. Leave one out for a high-pass or a low-pass.
-    method
+    method : {"fir", "butterworth"}, default "fir"
         "fir" is MNE's default design. "butterworth" runs a high-pass and a low-pass forward and backward.
-    order
+    order : int, default 4
         Order of each Butterworth filter.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, like `data`, with ``signal`` filtered.
+
+    Examples
+    --------
+    >>> offset = xn.from_array(np.ones((1, 5000)), 500)
+    >>> bool(abs(offset.prep.filter(l_freq=1)["signal"]).max() < 1e-6)
+    True
     """
     check_choice("method", method, ["fir", "butterworth"])
     if method == "butterworth":

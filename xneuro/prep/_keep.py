@@ -12,9 +12,9 @@ from xneuro._model import drops
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import Where, matching, warn_of_absent
 from xneuro._model.schema import Labelled, missing_value, text_array
-from xneuro._model.subjects import split, subject_of
+from xneuro._model.subjects import split, subject_of, subject_prefix
 from xneuro._model.tasks import one_task
-from xneuro.prep._labels import check_labels, choose_items
+from xneuro.prep._labels import check_labels, choose_items, find_in_use, warn_of_losses
 
 Verdicts = dict[str | None, xr.DataArray]
 
@@ -53,7 +53,7 @@ def keep(
 
     Examples
     --------
-    >>> recording = xn.from_array(np.ones((3, 100)), 100).assign_coords(channel=["A1", "A2", "A3"])
+    >>> recording = xn.from_array(np.ones((3, 100)), 100, channels=["A1", "A2", "A3"])
     >>> recording.prep.keep(["A1", "A3"])["signal"].values[:, 0]
     array([ 1., nan,  1.], dtype=float32)
     """
@@ -107,6 +107,8 @@ def _keep(
         reasons = one_task(_explain, kept, shape=kept.shape, dtype=object, reason=reason)
     else:
         reasons = _explain(kept, reason)
+        if not (kept & find_in_use(data)).any():
+            warn_of_losses(subject_prefix(data), "keep", find_in_use(data), ~kept)
     return drops.with_reasons(_blank_others(data, xr.Variable("channel", kept)), "channel", reasons)
 
 

@@ -58,6 +58,8 @@ def shown_units(variable: xr.DataArray) -> tuple[str, float]:
 def quantity(name: str, units: str = "1") -> str:
     """An axis label such as "Latency (s)"."""
     words = _QUANTITIES.get(name, shortened(name[:1].upper() + name[1:].replace("_", " ")))
+    if name == "signal" and units in ("z", "%", "dB"):
+        words = "Normalised signal"
     return words if units in ("1", "") else f"{words} ({shortened(units, 12)})"
 
 

@@ -8,6 +8,7 @@ aliases:
   verbs: verbs
   repetition: repetition
   words: words
+  story: story
 data: {}
 user_parameters: {}
 entries:
@@ -46,3 +47,10 @@ entries:
     output_instance: xarray:Dataset
     metadata:
       description: Simulated. Words in semantic groups, with planted spectral patterns (for .decode)
+  story:
+    reader: xneuro.io.catalog:Simulation
+    kwargs: {name: story}
+    user_parameters: {}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Simulated. High gamma of unequal patients who hear a story, with responses to its sound and words (for .encode)

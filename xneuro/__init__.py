@@ -13,7 +13,7 @@ from xneuro._model.errors import InputError, StoreError, XneuroError
 from xneuro._model.version import __version__
 
 if TYPE_CHECKING:
-    from xneuro import decode, erc, graph, prep, simulate, tfr, theta, viz
+    from xneuro import decode, encode, erc, graph, prep, simulate, tfr, theta, viz
     from xneuro._model.drop_table import drop_log
     from xneuro._report import report
     from xneuro.decode.estimators import MRMR, HierarchicalClassifier
@@ -36,6 +36,7 @@ __all__ = [
     "catalog",
     "decode",
     "drop_log",
+    "encode",
     "erc",
     "from_array",
     "from_mne",

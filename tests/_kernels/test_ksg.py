@@ -59,8 +59,8 @@ def test_trees_take_over_where_trials_are_many():
 def test_the_dense_kernel_is_right_without_wide_vector_instructions(tmp_path):
     script = """
 import numpy as np
-from xneuro.kernels.ksg import tree_information
-from xneuro.kernels.ksg_dense import dense_information
+from xneuro._kernels.ksg import tree_information
+from xneuro._kernels.ksg_dense import dense_information
 rng = np.random.default_rng(0)
 x, y, z = (np.round(4096 * rng.normal(size=shape)) for shape in [(21, 3, 70), (2, 70), (2, 3, 70)])
 np.testing.assert_allclose(dense_information(x, y, z, 4), tree_information(x, y, z, 4), atol=1e-12)

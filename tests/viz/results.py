@@ -189,6 +189,7 @@ FIGURES = {
     "node": ("netdi", lambda d, **o: d.viz.node(AWKWARD[1], **o)),
     "fit": ("regress", lambda d, **o: d.viz.fit(**o)),
     "weights": ("regress", lambda d, **o: d.viz.weights(**o)),
+    "unique": ("encoding", lambda d, **o: d.viz.unique(**o)),
     "scores": ("words", lambda d, **o: d.viz.scores(**o)),
     "decoding": ("sliding", lambda d, **o: d.viz.decoding(**o)),
     "confusion": ("classes", lambda d, **o: d.viz.confusion(**o)),

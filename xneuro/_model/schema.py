@@ -27,7 +27,7 @@ PADDED_DIMS = {
     "event": Name("a row of the events table, numbered from 0"),
     "trial": Name("an epoch, numbered as the event that it was cut around"),
     "segment": Name("a run, or a stretch between gaps"),
-    "feature": Name("an input of a decoder", text=True),
+    "feature": Name("an input of a decoder or of an encoding model", text=True),
 }
 
 # Subjects share the labels of these; one that lacks a label has NaN there.
@@ -97,6 +97,8 @@ OTHER_COORDS = {
     "test_design": Name("what a test saw in the study's design, and how it allowed for that", text=True),
     "atlas_distance": Name("from a contact to the region that an atlas gave it", "mm"),
     "channel_z": Name("the position z, in a result that has a z-score of that name", "mm"),
+    "channel_space": Name("the positions' space, in a result that has a dimension of that name", text=True),
+    "feature_space": Name("the space that a feature of an encoding model belongs to", text=True),
     "l_freq": Name("lower edge of a band", "Hz"),
     "h_freq": Name("upper edge of a band", "Hz"),
 }

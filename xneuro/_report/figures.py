@@ -22,6 +22,7 @@ Plan = Iterator[tuple[str, str, Callable[[], Figure]]]
 
 _MOST_CHANNELS = 64
 _MOST_GRIDS = 3
+_MOST_FEATURES = 8
 
 
 class Captioned(NamedTuple):
@@ -54,6 +55,8 @@ def _plan(data: xr.Dataset) -> Plan:
     names, dims = set(data.data_vars), set(data.dims)
     if "signal" in names:
         return _recording(data)
+    if "unique" in names:
+        return _encoding(data)
     if "accuracy" in names:
         return _decoder(data)
     if "mean_r" in names:
@@ -215,6 +218,29 @@ def _regression(data: xr.Dataset) -> Plan:
     yield "Correlation", caption, partial(viz.scores, data)
     caption = "The weight of each channel and lag, averaged over folds. Weights do not locate a response."
     yield "Weights", caption, partial(viz.weights, data)
+
+
+def _encoding(data: xr.Dataset) -> Plan:
+    tested = "significant" in data.data_vars
+    if "time" in data["r"].dims:
+        bars = f" Bars lie under significant times ({_test(data)})." * tested
+        yield "Prediction", f"Each channel's held-out r at each time.{bars}", partial(viz.courses, data, "r")
+        caption = "The held-out share of variance that is lost without each feature space."
+        yield "Unique variance", caption, partial(viz.courses, data, "unique", by="space")
+    else:
+        ringed = f" Rings mark significance ({_test(data)})." * tested
+        yield (
+            "Prediction",
+            f"Each channel's held-out r, {_where(data)}.{ringed}",
+            partial(viz.electrodes, data, "r"),
+        )
+        caption = (
+            "The held-out variance that each feature space explains alone. What is left grey, they share."
+        )
+        yield "Unique variance", caption, partial(viz.unique, data)
+    some = data.isel(feature=slice(_MOST_FEATURES))
+    which = "each feature" if some.sizes == data.sizes else f"each of the first {_MOST_FEATURES} features"
+    yield "Weights", f"Each channel's response to one SD of {which}.", partial(viz.weights, some)
 
 
 def _decoder(data: xr.Dataset) -> Plan:

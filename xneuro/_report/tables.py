@@ -16,7 +16,7 @@ from xneuro.viz._panels import as_dataset
 # Along these a table is a curve, which a figure shows better. It is listed only if it is short.
 _CURVES = {"time", "lag"}
 _LONGEST_CURVE = 1000
-_EFFECTS = ("z", "accuracy", "itc")
+_EFFECTS = ("z", "accuracy", "itc", "r")
 _NOTHING = "Nothing is significant."
 
 

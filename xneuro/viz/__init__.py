@@ -28,4 +28,5 @@ from xneuro.viz._scores import scores as scores
 from xneuro.viz._signals import signals as signals
 from xneuro.viz._spectrum import spectrum as spectrum
 from xneuro.viz._trials import trials as trials
+from xneuro.viz._unique import unique as unique
 from xneuro.viz._weights import weights as weights

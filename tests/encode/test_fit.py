@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import mne
 import numpy as np
 import pandas as pd
@@ -296,3 +299,19 @@ def test_features_that_subjects_share_stand_once_in_the_graph():
     held = [getattr(task, "value", task) for task in graph.values()]
     assert sum(array.nbytes for array in held if isinstance(array, np.ndarray)) < 1.1 * features.nbytes
     assert any(np.shape(array) == features.shape for array in held if isinstance(array, np.ndarray))
+
+
+def test_a_task_that_fills_a_tenth_of_the_recording_is_found():
+    rng = np.random.default_rng(8)
+    samples = 1000 + np.cumsum(rng.integers(10, 30, 100))
+    signal = 2 * np.roll(np.bincount(samples, minlength=20000), 5) + rng.normal(size=(2, 20000))
+    recording = xn.from_array(signal, SFREQ, events=pd.DataFrame({"onset": samples / SFREQ}))
+    assert recording.encode.fit({"a": "onset"}, lags=(0, 0.1), alpha=0.01)["significant"].all()
+
+
+def test_the_example_finds_each_regions_space_across_patients(tmp_path):
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "story_encoding.py"))
+    by_region = example["main"](tmp_path, subjects=4, seconds=120)
+    best = by_region["mean"].idxmax("space").sel(region=["HG", "STG", "IFG", "MTG"])
+    assert best.values.tolist() == ["sound", "onsets", "surprisal", "embedding"]
+    assert len(list(tmp_path.glob("*.png"))) == 3

@@ -135,6 +135,10 @@ def results(count, space="MNI305"):
             observed=bump,
             weights=1e3 * noise("fold", "channel", "lag"),
         ),
+        "encoding": result(r2=0.2 + 0.02 * noise("channel"))
+        .rename(space="channel_space")
+        .assign(unique=0.05 * abs(noise("model", "channel")).rename(model="space"))
+        .assign_coords(space=[LONG + "sound", AWKWARD[1]]),
         "words": result(
             accuracy=accuracy,
             accuracy_low=accuracy - 0.08,

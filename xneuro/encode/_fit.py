@@ -27,7 +27,14 @@ from xneuro._model.tasks import one_task
 from xneuro._model.timing import segments_of, sfreq_of, times_of
 from xneuro._stats.streams import stream
 from xneuro.encode._features import Features, Spaces, build_features
-from xneuro.encode._models import EncodingPlan, correct_by_largest, cut_pieces, fit_recording, fit_trials
+from xneuro.encode._models import (
+    EncodingPlan,
+    Rows,
+    correct_by_largest,
+    cut_pieces,
+    fit_recording,
+    fit_trials,
+)
 
 _USUAL_LAGS = (0.0, 0.5)
 # Each fold keeps a square matrix of this side, and 5000 make 1.2 GB in all.
@@ -193,7 +200,8 @@ def _map_trials(data: xr.Dataset, features: Features, plan: EncodingPlan) -> xr.
     else:
         plan = plan._replace(gap=float(np.ptp(times)))
     order = np.argsort(zeros, kind="stable")[: np.count_nonzero(np.isfinite(zeros))]
-    if cut_pieces(np.ones(len(order), dtype=bool), zeros[order], plan) is None:
+    every = np.ones(len(order), dtype=bool)
+    if cut_pieces(Rows(zeros[order], every, every), plan) is None:
         raise InputError(
             f"{len(order)} trials are too few for {plan.n_folds} folds that share no sample: each needs "
             f"{2 * plan.pieces_a_fold} or more. Pass more trials, or test the features with stats.regress."

@@ -40,21 +40,39 @@ class EncodingPlan(NamedTuple):
         return max(2, -(-_PIECES // self.n_folds))
 
 
-def cut_pieces(usable: np.ndarray, times: np.ndarray, plan: EncodingPlan) -> np.ndarray | None:
-    """The piece of each row, whose `times` rise; −1 if it is not `usable`. None if the rows are too few.
+class Rows(NamedTuple):
+    """The samples or the trials of a fit, in order of time."""
 
+    times: np.ndarray
+    usable: np.ndarray  # which have every feature
+    active: np.ndarray  # which have a feature that is not 0
+
+
+def cut_pieces(rows: Rows, plan: EncodingPlan) -> np.ndarray | None:
+    """The piece of each row; −1 if it is not usable. None if the rows are too few.
+
+    Pieces hold equally many active rows, so a task that fills only a part of the recording is in every fold.
     The rows within `plan.gap` before the next fold make one more piece, which no fold trains or tests on.
     """
-    folds = blocks(usable, plan.n_folds)
+    times, usable, active = rows
+    folds = _share_out(usable, active, plan.n_folds)
     n_pieces = plan.n_folds * plan.pieces_a_fold
     pieces = np.where(usable, n_pieces, -1)
     for fold in range(plan.n_folds):
         next_start = times[folds == fold + 1].min(initial=np.inf)
         kept = (folds == fold) & (times < next_start - plan.gap)
-        if kept.sum() < _FEWEST_ROWS_A_PIECE * plan.pieces_a_fold or np.ptp(times[kept]) < plan.gap:
+        if (kept & active).sum() < _FEWEST_ROWS_A_PIECE * plan.pieces_a_fold or np.ptp(
+            times[kept]
+        ) < plan.gap:
             return None
-        pieces[kept] = fold * plan.pieces_a_fold + blocks(kept, plan.pieces_a_fold)[kept]
+        pieces[kept] = fold * plan.pieces_a_fold + _share_out(kept, active, plan.pieces_a_fold)[kept]
     return pieces
+
+
+def _share_out(rows: np.ndarray, active: np.ndarray, count: int) -> np.ndarray:
+    """Cut the mask `rows` into `count` runs. A row that is not active goes with the active one before it."""
+    numbers = np.maximum.accumulate(blocks(rows & active, count))
+    return np.where(rows, np.maximum(numbers, 0), -1)
 
 
 def fit_recording(
@@ -77,7 +95,10 @@ def fit_recording(
     padded = np.pad(standard, ((0, 0), (margin, margin)))
     regressors = LaggedRegressors(padded[:, margin - last_lag :][:, : len(usable) + n_lags - 1], n_lags)
 
-    found = _fit_targets(regressors, signal, usable, np.arange(len(usable), dtype=float), plan)
+    is_nonzero = np.pad((features != 0).any(axis=0), margin)[margin - last_lag :]
+    active = np.convolve(is_nonzero, np.ones(n_lags), "valid")[: len(usable)] > 0
+    rows = Rows(np.arange(len(usable), dtype=float), usable, active)
+    found = _fit_targets(regressors, signal, rows, plan)
     by_lag = found["weights"].reshape(len(signal), n_lags, len(features))[:, ::-1]
     found["weights"] = (by_lag / scales).swapaxes(1, 2)
     return found
@@ -96,7 +117,7 @@ def fit_trials(
     targets = signal.reshape(n_channels * n_times, -1)[:, order]
     usable = np.isfinite(features).all(axis=0)
 
-    found = _fit_targets(PlainRegressors(standard.T), targets, usable, zeros, plan)
+    found = _fit_targets(PlainRegressors(standard.T), targets, Rows(zeros, usable, usable), plan)
     found["weights"] /= scales
     outputs = {
         name: np.moveaxis(v.reshape(n_channels, n_times, *v.shape[1:]), 1, -1) for name, v in found.items()
@@ -120,10 +141,10 @@ def _standardise(features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _fit_targets(
-    regressors: Regressors, targets: np.ndarray, usable: np.ndarray, times: np.ndarray, plan: EncodingPlan
+    regressors: Regressors, targets: np.ndarray, rows: Rows, plan: EncodingPlan
 ) -> dict[str, np.ndarray]:
     """The outputs on (target, ...), from `targets` (target, row). One with too few rows is NaN."""
-    _check_usable(usable, times, plan)
+    _check_usable(rows, plan)
     n_spaces = plan.search.mixtures.shape[1]
     shapes = {
         **dict.fromkeys(["r", "r2", "statistic", "p_uncorrected"], ()),
@@ -135,11 +156,11 @@ def _fit_targets(
     found["n_used"] = np.zeros(len(targets))
     found["largest"] = np.full((len(targets), plan.permutations), -np.inf, np.float32)
 
-    for members, rows in _group_by_missing(targets, usable):
-        pieces = cut_pieces(rows, times, plan)
+    for members, present in _group_by_missing(targets, rows.usable):
+        pieces = cut_pieces(rows._replace(usable=present), plan)
         if pieces is None:
             continue
-        values = np.where(np.isfinite(targets[members]) & rows, targets[members], np.float32(np.nan))
+        values = np.where(np.isfinite(targets[members]) & present, targets[members], np.float32(np.nan))
         found["n_used"][members] = np.count_nonzero(~np.isnan(values), axis=1)
         # Squares of volts could fall out of float32's range.
         sizes = np.nanmax(values, axis=1) - np.nanmin(values, axis=1)
@@ -164,12 +185,19 @@ def _fit_targets(
     return found
 
 
-def _check_usable(usable: np.ndarray, times: np.ndarray, plan: EncodingPlan) -> None:
-    cause = f"{plan.prefix}only {usable.sum()} of {len(usable)} samples or trials have every feature"
+def _check_usable(rows: Rows, plan: EncodingPlan) -> None:
+    cause = (
+        f"{plan.prefix}only {rows.usable.sum()} of {len(rows.usable)} samples or trials have every feature"
+    )
     remedy = "Fill in the features' NaN, or pick the events that have them with where=."
-    if cut_pieces(usable, times, plan) is None:
-        raise InputError(f"{cause}, too few for {plan.n_folds} folds. {remedy}")
-    if usable.mean() < 0.5:
+    if cut_pieces(rows, plan) is None:
+        if cut_pieces(rows._replace(active=rows.usable), plan) is None:
+            raise InputError(f"{cause}, too few for {plan.n_folds} folds. {remedy}")
+        raise InputError(
+            f"{plan.prefix}the features are 0 nearly throughout, which leaves too little for {plan.n_folds} folds. "
+            "Give more events, or other features."
+        )
+    if rows.usable.mean() < 0.5:
         warnings.warn(f"{cause}, and the rest are left out. {remedy}", stacklevel=1)
 
 

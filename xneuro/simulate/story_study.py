@@ -183,7 +183,7 @@ def _respond(
             continue
         heights = {
             "onset": np.ones(len(words)),
-            "surprisal": words["surprisal"] - words["surprisal"].mean(),
+            "surprisal": words["surprisal"],
             "embedding": words.filter(like="embedding") @ rng.standard_normal(_DIMENSIONS),
         }
         if role.follows == "sound":

@@ -32,13 +32,15 @@ def plant_in_podcast(gamma: xr.Dataset, seed: int) -> xr.DataArray:
 def run():
     model = ecog_words().prep.notch(60).prep.high_gamma().encode.fit({"sound": "AUDIO"}).compute().squeeze()
     g14, g55 = (model.sel(channel=name) for name in ("G14", "G55"))
-    found = f"G14: r = {g14['r']:.2f}, p = {g14['p']:.3f}, peak at {g14['weights'].idxmax('lag'):.2f} s; G55: r = {g55['r']:.2f}"
+    peak = g14["weights"].idxmax("lag")
+    found = f"G14: r = {g14['r']:.2f}, p = {g14['p']:.3f}, peak at {peak:.2f} s; G55: r = {g55['r']:.2f}"
     yield Row("fit, high gamma from the sound's envelope", REAL, "G14 above 0.3, G55 under 0.1", found)
 
     background = load_background(500.0)
     gamma = xn.from_array(background.signal, background.sfreq).prep.high_gamma(sfreq=RATE).compute()
     unique = np.array([plant_in_podcast(gamma, seed) for seed in range(40)])
     planted, elsewhere = unique[:, SURPRISED], np.delete(unique, SURPRISED, axis=1)
-    found = f"{rate(planted.min(axis=1) > elsewhere.max(axis=1))}; at least {planted.min():.1%} there, at most {elsewhere.max():.1%} elsewhere"
+    ranked = rate(planted.min(axis=1) > elsewhere.max(axis=1))
+    found = f"{ranked}; at least {planted.min():.1%} there, at most {elsewhere.max():.1%} elsewhere"
     data = "real ECoG, with planted responses to a podcast's real surprisal and word lengths"
     yield Row("fit, surprisal's unique variance", data, "largest where it was planted", found)

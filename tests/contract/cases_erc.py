@@ -13,6 +13,9 @@ CASES = [
     Case("erc.mvar", unequal_trials, lambda d: d.erc.mvar(order=2), 60),
     Case("erc.pdc", unequal_trials, lambda d: d.erc.pdc(order=2, bands=BANDS), 60),
     Case("erc.pdc pooled", unequal_trials, lambda d: d.erc.pdc(order=2, bands=BANDS, pooled=True), 60),
+    Case("erc.dtf", unequal_trials, lambda d: d.erc.dtf(order=2, bands=BANDS, step=0.4), 60),
+    Case("erc.coherence", unequal_trials, lambda d: d.erc.coherence(order=2, bands=BANDS, step=0.4), 60),
+    Case("erc.check_model", unequal_trials, lambda d: d.erc.check_model(order=2), 80),
     Case(
         "erc.connections",
         unequal_trials,

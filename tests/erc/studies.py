@@ -6,7 +6,7 @@ Trials run from −0.7 to 0.9 s. Whatever happens does so within `WINDOW`.
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfilt
 
 import xneuro as xn
 from xneuro._model.channels import pair_coords
@@ -14,6 +14,7 @@ from xneuro._model.channels import pair_coords
 TMIN, SAMPLES = -0.7, 1600
 BASELINE, WINDOW = (-0.6, 0), (0.1, 0.7)
 DURING = slice(800, 1400)
+FIRST_RELEASE = {"controls": 1, "require_lag": False, "downsample": False, "overlap": "ignore"}
 
 
 def correlated(rng, channels=6, trials=30):
@@ -43,6 +44,15 @@ def with_gain(rng, x):
 def with_own_noise(rng, x):
     channel = rng.integers(x.shape[1])
     x[:, channel, DURING] += rng.normal(size=x[:, channel, DURING].shape) * np.diff(x[:, channel]).std()
+    return x
+
+
+def with_burst(rng, x, contacts):
+    """One burst of 70–150 Hz in all of `contacts`, with 2.35 times the power that the first has there."""
+    sections = butter(4, (70, 150), "bandpass", fs=1000, output="sos")
+    burst = sosfilt(sections, rng.normal(size=(len(x), 1, SAMPLES)))[..., DURING]
+    size = np.sqrt(2.35) * sosfilt(sections, x[:, contacts[0]])[:, DURING].std() / burst.std()
+    x[:, contacts, DURING] += size * burst
     return x
 
 

@@ -6,7 +6,7 @@ from scipy.stats import binom
 
 import xneuro as xn
 from tests.erc import studies
-from xneuro.erc._significance import knee
+from xneuro.erc._peaks import find_knee
 
 PHRASE = ("phrase_onset", "phrase_offset")
 HIGH = {"high": (150, 300)}
@@ -46,7 +46,8 @@ def test_a_change_of_gain_passes_for_a_connection_unless_it_is_levelled(ecog_wor
     def make(rng):
         return studies.with_gain(rng, studies.sham(rng, recording))
 
-    assert finds_any(make, 6, level_amplitude=False) >= 4
+    assert finds_any(make, 6, **studies.FIRST_RELEASE, level_amplitude=False) >= 4
+    assert few_enough(finds_any(make, 6, **studies.FIRST_RELEASE), 6)
     assert few_enough(finds_any(make, 6), 6)
 
 
@@ -69,7 +70,7 @@ def test_a_planted_coupling_is_found_in_its_direction_only():
     [
         {"null": "time"},
         {"null": "time", "pooled": True},
-        {"controls": 3},
+        {"controls": 2},
         {"alternative": "two-sided"},
         {"smoothing": "knee"},
     ],
@@ -121,7 +122,7 @@ def test_windows_that_differ_by_trial_are_lined_up_as_by_warp():
 
 def test_the_knee_falls_where_smoothing_has_removed_the_noise_but_not_the_signal():
     noisy = np.sin(np.arange(100) / 20)[:, None] + np.random.default_rng(0).normal(0, 0.1, (100, 200))
-    assert knee(noisy) in (7, 9)
+    assert find_knee(noisy) in (7, 9)
 
 
 def test_the_simulated_study_gives_back_its_planted_couplings():

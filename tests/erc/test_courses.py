@@ -7,7 +7,7 @@ from statsmodels.tsa.api import VAR
 
 import xneuro as xn
 from tests.erc import plain
-from xneuro._kernels.autoregression import lagged_products
+from xneuro._kernels.autoregression import sum_lagged_products
 from xneuro._kernels.stockwell import power
 from xneuro.erc._fitting import Fit, Settings
 from xneuro.erc._spectra import check_spectrum
@@ -60,7 +60,7 @@ def written_pdc(coefficients, cycles):
     order, d, _ = coefficients.shape
     kind = check_spectrum(1, {str(f): (f, f) for f in cycles}, "source", False, True, False)
     out = np.empty((1, len(cycles), d, d), np.float32)
-    write = kind.writer(Fit(None, Settings(order), None, None, 0, np.ones(d)))
+    write = kind.make_writer(Fit(None, Settings(order), None, None, 0, np.eye(d)))
     write([(0, coefficients.reshape(1, -1, d))], [], np.array([0]), np.arange(d), out)
     return out[0]
 
@@ -143,9 +143,9 @@ def test_a_trial_that_ends_early_is_nan_from_its_end():
 
 @given(st.integers(1, 5), st.integers(1, 4))
 def test_lagged_products_equal_those_of_the_lag_matrix(order, channels):
-    x = noise((30, channels))
-    lagged = np.hstack([x[order - k : 30 - k] for k in range(order + 1)])
-    np.testing.assert_allclose(lagged_products(x, order), lagged.T @ lagged, atol=1e-12)
+    trials = [noise((length, channels), length) for length in (30, order + 1, 17)]
+    lagged = np.vstack([np.hstack([x[order - k : len(x) - k] for k in range(order + 1)]) for x in trials])
+    np.testing.assert_allclose(sum_lagged_products(trials, order), lagged.T @ lagged, atol=1e-12)
 
 
 def test_bic_finds_the_order_and_agrees_with_statsmodels():

@@ -18,6 +18,7 @@ BANDS = {"beta": (15, 30), "gamma": (50, 90)}
 PHRASE = ("phrase_onset", "phrase_offset")
 WINDOWS = {"starts": [0, 0.1, 0.2, 0.3], "length": 0.2, "baseline": (-0.2, 0)}
 ESTIMATE = WINDOWS | {"memory": 2, "delay": 0.04}
+FIRST_ERC_TEST = {"controls": 1, "require_lag": False, "downsample": False, "overlap": "ignore"}
 VALUES_KEPT = 12
 
 
@@ -87,7 +88,7 @@ STEPS = {
     ),
     "select_order": lambda: trials().erc.select_order(max_order=4),
     "pdc": lambda: trials().erc.pdc(order=2, bands=BANDS),
-    "connections": lambda: edges(by="condition", null="trials", controls=1, permutations=100),
+    "connections": lambda: edges(by="condition", null="trials", permutations=100, **FIRST_ERC_TEST),
     "connections of Cometa et al.": lambda: edges(null="time", permutations=100),
     "netdi": lambda: trials().graph.netdi(**ESTIMATE, shuffles=3, permutations=19, density=0.4, bands=BANDS),
     "perturbation": features,

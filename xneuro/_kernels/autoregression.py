@@ -1,31 +1,42 @@
 """Stationary autoregressive models by least squares."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 
 # Directions of the regressors with less variance than this, relative to the largest, hold only rounding.
 _FLOOR = 1e-12
 
 
-def lagged_products(x: np.ndarray, order: int) -> np.ndarray:
-    """Σ v vᵀ over t ≥ order, for v = [x(t), x(t−1) … x(t−order)] and x (time, channel).
+def sum_lagged_products(trials: Iterable[np.ndarray], order: int) -> np.ndarray:
+    """Σ v vᵀ over t ≥ order and over `trials` (time, channel), for v = [x(t), x(t−1) … x(t−order)].
 
-    Moving one step down a diagonal of blocks adds one product at the start and takes one from the end, so
-    only the first row of blocks needs a pass over the data.
+    Moving one step down a diagonal of blocks adds one product at each trial's start and takes one from its
+    end, so only the first row of blocks needs a pass over the data.
     """
-    n, d = x.shape
-    sums = np.empty((order + 1, d, order + 1, d))
-    for gap in range(order + 1):
-        block = x[order:].T @ x[order - gap : n - gap]
-        for a in range(order + 1 - gap):
-            sums[a, :, a + gap], sums[a + gap, :, a] = block, block.T
-            if a + gap < order:
-                first, last = order - 1 - a, n - 1 - a
-                block = block + np.outer(x[first], x[first - gap]) - np.outer(x[last], x[last - gap])
-    return sums.reshape((order + 1) * d, -1)
+    first_row: Any = 0.0
+    starts, ends = [], []
+    for x in trials:
+        first_row += np.array([x[order:].T @ x[order - gap : len(x) - gap] for gap in range(order + 1)])
+        starts.append(x[:order].copy())
+        ends.append(x[-order:].copy())
+    heads, tails = np.stack(starts, axis=1), np.stack(ends, axis=1)
+
+    n_channels = heads.shape[-1]
+    sums = np.empty((order + 1, n_channels, order + 1, n_channels))
+    for gap, block in enumerate(first_row):
+        for lag in range(order + 1 - gap):
+            sums[lag, :, lag + gap] = block
+            sums[lag + gap, :, lag] = block.T
+            if lag + gap < order:
+                sample = order - 1 - lag
+                block = block + heads[sample].T @ heads[sample - gap] - tails[sample].T @ tails[sample - gap]
+    return sums.reshape((order + 1) * n_channels, -1)
 
 
 def least_squares(covariance: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """From the mean of `lagged_products`: coefficients, the residuals' covariance, and C^−½ of the regressors.
+    """From the mean of `sum_lagged_products`: coefficients, the residuals' covariance, and C^−½ of the regressors.
 
     Coefficients are (lag × source, target).
     """
@@ -36,13 +47,15 @@ def least_squares(covariance: np.ndarray, d: int) -> tuple[np.ndarray, np.ndarra
     return coefficients, residual, (vectors / np.sqrt(values)) @ vectors.T
 
 
-def bic(covariance: np.ndarray, d: int, samples: int) -> np.ndarray:
+def compute_bic(covariance: np.ndarray, d: int, samples: int) -> np.ndarray:
     """ln det Σ + p D² ln(samples) / samples for each order p that `covariance` holds, from 1."""
     scores = []
     for order in range(1, len(covariance) // d):
         size = (order + 1) * d
-        spread = np.linalg.eigvalsh(least_squares(covariance[:size, :size], d)[1])
-        scores.append(np.log(np.maximum(spread, _FLOOR)).sum() + order * d * d * np.log(samples) / samples)
+        _, noise, _ = least_squares(covariance[:size, :size], d)
+        log_determinant = np.log(np.maximum(np.linalg.eigvalsh(noise), _FLOOR)).sum()
+        penalty = order * d * d * np.log(samples) / samples
+        scores.append(log_determinant + penalty)
     return np.array(scores)
 
 

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xneuro._model.errors import InputError
 from xneuro._model.schema import DECLARED, PAIR_DIMS, Data
+from xneuro.erc._check_model import CHECKS, CHECKS_NOTE
 from xneuro.erc._table import conditions_of
 from xneuro.erc._table import table as connection_table
 from xneuro.viz._panels import as_dataset
@@ -62,6 +63,8 @@ def result_tables(data: Data, most: int) -> Iterator[Table]:
         yield Table("Significant connections", rows.rename(columns=units), _test_note(result), _NOTHING).cut(
             most
         )
+        if checks := [name for name in (*CHECKS, "model_sfreq", "smoothing") if name in result]:
+            yield replace(_values(result[checks], most), title="Checks of the model", note=CHECKS_NOTE)
         return
     groups: dict[frozenset, list[str]] = {}
     for name, variable in result.data_vars.items():

@@ -4,67 +4,17 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from xneuro._analysis.spans import is_within
 from xneuro._kernels.threads import serial
-from xneuro._kernels.warping import source_times
-from xneuro._model.errors import InputError
 from xneuro._stats.streams import stream
-from xneuro.erc._fitting import Fit, Settings, fit
+from xneuro.erc._fitting import Fit, Settings, fit_start
 from xneuro.erc._screening import Usable
-from xneuro.erc._spectra import Spectrum
-from xneuro.erc._tracking import pooled_trials, single_trials
-
-
-@dataclass(frozen=True)
-class TrialWindows:
-    """When each trial's baseline and window are. Arrays on trials follow the data's own order."""
-
-    kind: Spectrum
-    kept: np.ndarray  # samples at which the filter's state is kept
-    times: np.ndarray  # their times
-    baselines: np.ndarray  # (trial, 2)
-    knots: np.ndarray  # (trial, knot): the times that warping moves …
-    common: np.ndarray  # … to these
-    grid: np.ndarray  # the warped times at which the mean course is wanted
-    inside: np.ndarray  # which of those lie in the window
-    groups: list[np.ndarray]  # positions of each condition's trials
-    group_names: list[str]
-    relative: bool  # divide each trial's course by its baseline, as Cometa et al. do
-    fewest: int  # trials that a condition needs
-
-    def weights(self, trial: int, steps: int) -> tuple[np.ndarray, np.ndarray]:
-        """Weights on the first `steps` kept times: of the baseline's mean, and (grid, step) of the warp."""
-        times = self.times[:steps]
-        low, high = self.baselines[trial]
-        baseline = np.zeros(len(self.times))
-        baseline[:steps] = is_within(times, low, high)
-        wanted = source_times(self.grid, self.knots[trial], self.common)
-        # A window may end between the last kept time and the trial's end.
-        wanted = np.where(self.inside, np.clip(wanted, times[0], times[-1]), wanted)
-        position = np.interp(wanted, times, np.arange(steps))
-        warp = np.maximum(0, 1 - np.abs(position[:, None] - np.arange(len(self.times))))
-        warp[~is_within(wanted, times[0], times[-1])] = 0
-        return baseline / baseline.sum(), np.where(warp > 1e-9, warp, 0)
-
-    def ranks(self, usable: Usable) -> list[np.ndarray]:
-        """Each condition's usable trials. Too few are refused."""
-        ranks = [np.flatnonzero(np.isin(usable.trials, group)) for group in self.groups]
-        self.check_counts([len(own) for own in ranks], usable.prefix)
-        return ranks
-
-    def check_counts(self, counts: list[int], prefix: str = "") -> None:
-        """Refuse a condition with too few trials for the test."""
-        for name, count in zip(self.group_names, counts, strict=True):
-            if count < self.fewest:
-                raise InputError(
-                    f"{prefix}too few trials{name}: {count} are usable, and the test needs {self.fewest} or "
-                    "more. Give more trials, pool conditions, or reject fewer."
-                )
+from xneuro.erc._tracking import track_pooled, track_trials
+from xneuro.erc._windows import TrialWindows
 
 
 @dataclass
 class Changes:
-    """What a batch of runs gave. Arrays end in (band, source, target), over the usable channels."""
+    """What a batch of runs of the filter gave. Arrays end in (band, source, target), over the usable channels."""
 
     by_run: dict[int, np.ndarray] = field(default_factory=dict)
     # By condition: the sum of the warped courses, (grid, ...), and how many trials reach each time.
@@ -76,74 +26,99 @@ class Changes:
         self.totals[group] = self.totals[group] + total if group in self.totals else total
         self.counts[group] = self.counts.get(group, 0) + count
 
+    def average_course(self, group: int, pairs: np.ndarray) -> np.ndarray:
+        """(grid, band, pair): a condition's mean course, NaN at times that no trial reaches."""
+        counts = np.where(self.counts[group], self.counts[group], np.nan).astype(np.float32)
+        return self.totals[group][..., pairs] / counts[:, None, None]
+
 
 def merge_changes(batches: list[Changes]) -> Changes:
     """Task: the batches as one."""
-    out = Changes()
+    merged = Changes()
     for batch in batches:
-        out.by_run |= batch.by_run
+        merged.by_run |= batch.by_run
         for group, total in batch.totals.items():
-            out.add_course(group, total, batch.counts[group])
-    return out
+            merged.add_course(group, total, batch.counts[group])
+    return merged
 
 
 def fit_control(
-    values: np.ndarray, usable: Usable, *, settings: Settings, design: TrialWindows, seed: int, draw: int
+    values: np.ndarray, usable: Usable, windows: TrialWindows, *, settings: Settings, seed: int, draw: int
 ) -> Fit:
     """Task: the fit of a control, in which each channel's trials are permuted on their own, by condition."""
     donors = np.empty((len(usable.trials), len(usable.names)), dtype=int)
-    for group, ranks in zip(design.group_names, design.ranks(usable), strict=True):
+    for group, ranks in zip(windows.group_names, windows.find_ranks(usable), strict=True):
         for channel, name in enumerate(usable.names):
             donors[ranks, channel] = stream(seed, "control", draw, group, name).permutation(ranks)
-    return fit(values, usable, settings=settings, with_noise=design.kind.generalized, donors=donors)
+    with_noise = windows.spectrum.needs_noise
+    return fit_start(values, usable, settings=settings, with_noise=with_noise, donors=donors)
 
 
 @serial
-def trial_changes(positions: np.ndarray, values: np.ndarray, fitted: Fit, *, design: TrialWindows) -> Changes:
+def compute_trial_changes(
+    positions: np.ndarray, values: np.ndarray, fitted: Fit, windows: TrialWindows
+) -> Changes:
     """Task: the changes of the runs `positions`. In a control, each target has its own trial's windows."""
-    series, usable = fitted.series, fitted.series.usable
-    d, write, out = len(usable.names), design.kind.writer(fitted), Changes()
-    group_of = {int(rank): group for group, ranks in enumerate(design.ranks(usable)) for rank in ranks}
-    steps = np.searchsorted(design.kept, usable.lengths)
-    ranks = [rank for rank in positions.tolist() if rank < len(series)]
-    owners = {rank: [rank] if series.donors is None else series.donors[rank].tolist() for rank in ranks}
-    weights = {o: design.weights(usable.trials[o], steps[o]) for o in set().union(*owners.values())}
-    needed = np.zeros(len(design.kept), dtype=bool)
-    for baseline, warp in weights.values():
-        needed |= (baseline > 0) | (warp if series.donors is None else warp[design.inside]).any(axis=0)
-    kept = design.kept[needed]
-    pdc = np.zeros((len(kept), len(design.kind.bands), d, d), dtype=np.float32)
-    for rank, x, states in single_trials(values, fitted, ranks, kept):
-        write(states, [x], kept, np.arange(d), pdc)
-        own = [(weights[o][0][needed], weights[o][1][:, needed]) for o in owners[rank]]
-        contrast = np.array([warp[design.inside].mean(axis=0) - baseline for baseline, warp in own], "f4").T
-        out.by_run[rank] = np.einsum("kbst,kt->bst", pdc, np.broadcast_to(contrast, (len(kept), d)))
-        if series.donors is None:
-            out.add_course(group_of[rank], *_warped(pdc, *own[0], design.relative))
-    return out
+    usable, donors = fitted.series.usable, fitted.series.donors
+    n_channels = len(usable.names)
+    runs = [rank for rank in positions.tolist() if rank < len(usable.trials)]
+    group_of = {rank: group for group, ranks in enumerate(windows.find_ranks(usable)) for rank in ranks}
+    trials_in = {run: [run] if donors is None else donors[run].tolist() for run in runs}
+
+    n_steps = np.searchsorted(windows.kept, usable.lengths)
+    weights = {}
+    is_needed = np.zeros(len(windows.kept), dtype=bool)
+    for rank in set().union(*trials_in.values()):
+        baseline, warp = weights[rank] = windows.compute_weights(usable.trials[rank], n_steps[rank])
+        used_warp = warp if donors is None else warp[windows.inside]
+        is_needed |= (baseline > 0) | used_warp.any(axis=0)
+    weights = {rank: (baseline[is_needed], warp[:, is_needed]) for rank, (baseline, warp) in weights.items()}
+    kept = windows.kept[is_needed]
+
+    changes = Changes()
+    write = windows.spectrum.make_writer(fitted)
+    pdc = np.zeros((len(kept), len(windows.spectrum.bands), n_channels, n_channels), dtype=np.float32)
+    for run, series, states in track_trials(values, fitted, runs, kept):
+        write(states, [series], kept, np.arange(n_channels), pdc)
+        contrasts = [_contrast_spans(*weights[rank], windows) for rank in trials_in[run]]
+        by_target = np.broadcast_to(np.array(contrasts, dtype=np.float32).T, (len(kept), n_channels))
+        changes.by_run[run] = np.einsum("kbst,kt->bst", pdc, by_target)
+        if donors is None:
+            changes.add_course(group_of[run], *_warp_course(pdc, *weights[run], windows.relative))
+    return changes
 
 
 @serial
-def pooled_changes(values: np.ndarray, fitted: Fit, *, design: TrialWindows) -> Changes:
+def compute_pooled_changes(values: np.ndarray, fitted: Fit, windows: TrialWindows) -> Changes:
     """Task: the changes of one pooled filter for each condition, given as those of each of its trials."""
-    series, usable = fitted.series, fitted.series.usable
-    d, write, out = len(usable.names), design.kind.writer(fitted), Changes()
-    for group, ranks in enumerate(design.ranks(usable)):
-        pdc = np.zeros((len(design.kept), len(design.kind.bands), d, d), dtype=np.float32)
-        trials = (series.of(values, rank) for rank in ranks)
-        write(pooled_trials(values, fitted, ranks, design.kept), trials, design.kept, np.arange(d), pdc)
-        steps = int(np.searchsorted(design.kept, usable.lengths[ranks].max()))
-        baseline, warp = design.weights(usable.trials[ranks[0]], steps)
-        change = np.tensordot(warp[design.inside].mean(axis=0) - baseline, pdc, 1)
-        out.by_run |= dict.fromkeys(ranks.tolist(), change)
-        out.add_course(group, *_warped(pdc, baseline, warp, design.relative))
-    return out
+    usable, kept = fitted.series.usable, windows.kept
+    n_channels = len(usable.names)
+    changes = Changes()
+    write = windows.spectrum.make_writer(fitted)
+    for group, ranks in enumerate(windows.find_ranks(usable)):
+        pdc = np.zeros((len(kept), len(windows.spectrum.bands), n_channels, n_channels), dtype=np.float32)
+        trials = (fitted.series.get_trial(values, rank) for rank in ranks)
+        write(track_pooled(values, fitted, ranks, kept), trials, kept, np.arange(n_channels), pdc)
+
+        n_steps = int(np.searchsorted(kept, usable.lengths[ranks].max()))
+        baseline, warp = windows.compute_weights(usable.trials[ranks[0]], n_steps)
+        change = np.tensordot(_contrast_spans(baseline, warp, windows), pdc, 1)
+        changes.by_run |= dict.fromkeys(ranks.tolist(), change)
+        changes.add_course(group, *_warp_course(pdc, baseline, warp, windows.relative))
+    return changes
 
 
-def _warped(
+def _contrast_spans(baseline: np.ndarray, warp: np.ndarray, windows: TrialWindows) -> np.ndarray:
+    """Weights on the kept times that give the window's mean less the baseline's."""
+    return warp[windows.inside].mean(axis=0) - baseline
+
+
+def _warp_course(
     pdc: np.ndarray, baseline: np.ndarray, warp: np.ndarray, relative: bool
 ) -> tuple[np.ndarray, np.ndarray]:
+    """The course on the warped grid, and 1 for each of its times that the trial reaches."""
     course = np.tensordot(warp.astype(np.float32), pdc, 1)
     if relative:
-        course /= np.maximum(np.tensordot(baseline.astype(np.float32), pdc, 1), np.float32(1e-30))
+        baseline_mean = np.tensordot(baseline.astype(np.float32), pdc, 1)
+        course /= np.maximum(baseline_mean, np.float32(1e-30))
     return course, warp.any(axis=1).astype(int)

@@ -1,8 +1,11 @@
-"""Take out of the trials two things that change PDC without any change of coupling."""
+"""Take out of the trials what changes PDC without any change of coupling."""
+
+from fractions import Fraction
 
 import numpy as np
 
 from xneuro._kernels.threads import serial
+from xneuro.erc._bandwidth import resample_in_place
 from xneuro.erc._fitting import standardise_series
 from xneuro.erc._screening import Usable
 
@@ -12,40 +15,59 @@ _LEVEL_SAMPLES = 65
 
 
 @serial
-def remove_confounds(
+def clean_trials(
     values: np.ndarray,
     usable: Usable,
+    ratio: Fraction,
     *,
     groups: list[np.ndarray],
     anchors: np.ndarray,
-    subtract_evoked: bool,
-    level_amplitude: bool,
+    centre: bool,
 ) -> np.ndarray:
-    """Task: `values` without each group's evoked responses, or at a steady amplitude, or both.
+    """Task: `values` without the evoked responses of each of `groups`, and resampled by `ratio`.
 
-    `anchors` (trial, anchor) are the samples, besides time zero, that responses may be locked to.
+    `anchors` (trial, anchor) are the samples, besides time zero, that responses may be locked to. With
+    `centre`, each trial loses its mean first.
     """
-    standardise_series(values, usable)  # refuses lost rank, which levelling would hide
-    out = values.copy()
-    trials = [out[trial, :, :length] for trial, length in zip(usable.trials, usable.lengths, strict=True)]
-    for trial in trials:
-        trial -= trial.mean(axis=1, keepdims=True)
-    for group in groups if subtract_evoked else []:
+    standardise_series(values, usable)  # Refuses lost rank, which later steps would hide.
+    cleaned = values.copy()
+    trials = _view_trials(cleaned, usable)
+    if centre:
+        for trial in trials:
+            trial -= trial.mean(axis=1, keepdims=True)
+    for group in groups:
         ranks = np.flatnonzero(np.isin(usable.trials, group))
         if len(ranks) > 1:
             _subtract_evoked([trials[rank] for rank in ranks], anchors[usable.trials[ranks]])
-    if level_amplitude:
-        usual = np.mean([np.diff(trial, 2).std(axis=1, keepdims=True) for trial in trials], axis=0)
+    if ratio != 1:
         for trial in trials:
-            trial /= _relative_amplitude(trial, usual)
-    return out
+            resample_in_place(trial, ratio)
+    return cleaned
 
 
-def _relative_amplitude(trial: np.ndarray, usual: np.ndarray) -> np.ndarray:
+@serial
+def level_trials(values: np.ndarray, usable: Usable) -> np.ndarray:
+    """Task: `values` with each channel at a steady amplitude."""
+    levelled = values.copy()
+    trials = _view_trials(levelled, usable)
+    amplitudes = [np.diff(trial, 2).std(axis=1, keepdims=True) for trial in trials]
+    usual = np.mean(amplitudes, axis=0)
+    for trial in trials:
+        trial /= _measure_amplitude(trial, usual)
+    return levelled
+
+
+def _view_trials(values: np.ndarray, usable: Usable) -> list[np.ndarray]:
+    """(channel, time) of each usable trial up to its end. Writing to one changes `values`."""
+    return [values[trial, :, :length] for trial, length in zip(usable.trials, usable.lengths, strict=True)]
+
+
+def _measure_amplitude(trial: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """The running size of the second difference, which is near what a model leaves unpredicted."""
     from scipy.ndimage import uniform_filter1d
 
-    power = np.pad(np.diff(trial, 2) / np.maximum(usual, 1e-30), ((0, 0), (1, 1)), mode="edge") ** 2
+    relative = np.diff(trial, 2) / np.maximum(usual, 1e-30)
+    power = np.pad(relative, ((0, 0), (1, 1)), mode="edge") ** 2
     for _ in range(2):
         power = uniform_filter1d(power, _LEVEL_SAMPLES)
     return np.sqrt(np.maximum(power, 1e-4))
@@ -53,9 +75,10 @@ def _relative_amplitude(trial: np.ndarray, usual: np.ndarray) -> np.ndarray:
 
 def _subtract_evoked(trials: list[np.ndarray], anchors: np.ndarray) -> None:
     """Responses overlap, so each mean is taken from what is left, in turns, which nears their joint fit."""
+    fixed = np.zeros(len(trials), dtype=int)
     moving = [starts for starts in anchors.T if np.ptp(starts)]
     for _ in range(_ROUNDS if moving else 1):
-        for starts in [np.zeros(len(trials), dtype=int), *moving]:
+        for starts in [fixed, *moving]:
             _subtract_mean([trial[:, start:] for trial, start in zip(trials, starts, strict=True)])
 
 
@@ -66,6 +89,7 @@ def _subtract_mean(trials: list[np.ndarray]) -> None:
     mean = np.zeros((len(trials[0]), reach), dtype=np.float32)
     for trial in trials:
         mean[:, : trial.shape[1]] += trial[:, :reach]
-    mean /= len(trials) - np.searchsorted(lengths, np.arange(reach), side="right")
+    n_ended = np.searchsorted(lengths, np.arange(reach), side="right")
+    mean /= len(trials) - n_ended
     for trial in trials:
         trial[:, :reach] -= mean[:, : trial.shape[1]]

@@ -1,16 +1,17 @@
 """What the Kalman filter needs before it starts: scales, a check of rank, and the least-squares fit."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from xneuro._analysis.options import check_between, check_choice, check_count
 from xneuro._analysis.screening import LOST_RANK, find_identical
-from xneuro._kernels.autoregression import lagged_products, least_squares
+from xneuro._kernels.autoregression import least_squares, sum_lagged_products
 from xneuro._kernels.threads import serial
 from xneuro._model.errors import InputError, listing
+from xneuro.erc._bandwidth import warn_of_empty_top
 from xneuro.erc._screening import Usable
 
 Start = Literal["warm", "cold"]
@@ -53,19 +54,24 @@ class Series:
     def __len__(self) -> int:
         return len(self.usable.trials)
 
-    def of(self, values: np.ndarray, rank: int) -> np.ndarray:
+    def get_trial(self, values: np.ndarray, rank: int) -> np.ndarray:
         """(time, channel) in float64."""
-        usable = self.usable
         if self.donors is None:
-            x = usable.of(values, rank)
+            trial = self.usable.get_trial(values, rank)
         else:
-            lengths = usable.lengths[self.donors[rank]]
-            x = values[usable.trials[self.donors[rank]], usable.channels, : lengths.max()]
-            for row in np.flatnonzero(lengths < lengths.max()):
-                x[row] = np.pad(x[row, : lengths[row]], (0, lengths.max() - lengths[row]), mode="reflect")
-        out = np.subtract(x.T, self.mean, order="C")
-        out /= self.scale
-        return out
+            trial = self._mix_trials(values, self.donors[rank])
+        series = np.subtract(trial.T, self.mean, order="C")
+        series /= self.scale
+        return series
+
+    def _mix_trials(self, values: np.ndarray, donors: np.ndarray) -> np.ndarray:
+        """Each channel from its own donor trial. Those that end early are mirrored up to the longest."""
+        lengths = self.usable.lengths[donors]
+        longest = lengths.max()
+        trial = values[self.usable.trials[donors], self.usable.channels, :longest]
+        for row in np.flatnonzero(lengths < longest):
+            trial[row] = np.pad(trial[row, : lengths[row]], (0, longest - lengths[row]), mode="reflect")
+        return trial
 
 
 @dataclass(frozen=True)
@@ -77,18 +83,19 @@ class Fit:
     state: np.ndarray
     covariance: np.ndarray
     r: float
-    noise: np.ndarray  # each channel's residual variance; ones unless it was asked for or the start is warm
+    noise: np.ndarray  # the residuals' covariance; the identity unless it was asked for or the start is warm
 
 
 def standardise_series(values: np.ndarray, usable: Usable) -> Series:
     """The series with each channel at zero mean and unit variance over all trials. Lost rank is refused."""
-    d, count = len(usable.channels), usable.lengths.sum()
+    n_channels, n_samples = len(usable.channels), usable.lengths.sum()
     ranks = range(len(usable.trials))
-    mean = np.sum([usable.of(values, rank).sum(axis=1, dtype=float) for rank in ranks], axis=0) / count
-    covariance = np.zeros((d, d))
+    totals = [usable.get_trial(values, rank).sum(axis=1, dtype=float) for rank in ranks]
+    mean = np.sum(totals, axis=0) / n_samples
+    covariance = np.zeros((n_channels, n_channels))
     for rank in ranks:
-        centred = usable.of(values, rank) - mean[:, None]
-        covariance += centred @ centred.T / count
+        centred = usable.get_trial(values, rank) - mean[:, None]
+        covariance += centred @ centred.T / n_samples
     scale = np.sqrt(np.diag(covariance))
     _check_rank(covariance, scale, usable)
     return Series(usable, mean, scale)
@@ -119,24 +126,28 @@ def _check_rank(covariance: np.ndarray, scale: np.ndarray, usable: Usable) -> No
         )
 
 
-def lagged_covariance(values: np.ndarray, series: Series, order: int) -> tuple[np.ndarray, int]:
-    """The mean of `lagged_products` over all trials, and the number of samples behind it."""
-    d = len(series.usable.channels)
-    total, count = np.zeros(((order + 1) * d,) * 2), 0
-    for rank in range(len(series)):
-        x = series.of(values, rank)
-        total += lagged_products(x, order)
-        count += len(x) - order
-    if count <= 2 * order * d:
+def compute_lagged_covariance(values: np.ndarray, series: Series, order: int) -> tuple[np.ndarray, int]:
+    """The covariance of [x(t), x(t−1) … x(t−order)] over all trials, and the number of samples behind it."""
+    usable = series.usable
+    n_channels = len(usable.channels)
+    n_samples = count_samples(usable, order)
+    if n_samples <= 2 * order * n_channels:
         raise InputError(
-            f"{series.usable.prefix}too few trials or samples: a model of order {order} over {d} channels needs "
-            f"more than {2 * order * d} samples, and there are {count}. Give more trials, or lower the order."
+            f"{usable.prefix}too few trials or samples: a model of order {order} over {n_channels} channels "
+            f"needs more than {2 * order * n_channels} samples, and there are {n_samples}. "
+            "Give more trials, or lower the order."
         )
-    return total / count, count
+    trials = (series.get_trial(values, rank) for rank in np.flatnonzero(usable.lengths > order))
+    return sum_lagged_products(trials, order) / n_samples, n_samples
+
+
+def count_samples(usable: Usable, order: int) -> int:
+    """How many samples have `order` others before them in their trial."""
+    return int(np.maximum(usable.lengths - order, 0).sum())
 
 
 @serial
-def fit(
+def fit_start(
     values: np.ndarray,
     usable: Usable,
     *,
@@ -144,27 +155,46 @@ def fit(
     with_noise: bool = False,
     donors: np.ndarray | None = None,
 ) -> Fit:
-    """Task: standardise, check, and find the start. `with_noise` asks for the residual variances too."""
+    """Task: standardise, check, and find the start. `with_noise` asks for the residuals' covariance too."""
     settings.check_trials(len(usable.trials), usable.prefix)
-    d, c = len(usable.channels), settings.adaptation
-    n = settings.order * d
-    series = standardise_series(values, usable)
-    if settings.start == "cold" and not settings.standardize and series.scale.max() < 0.01:
+    n_channels = len(usable.channels)
+    n_regressors = settings.order * n_channels
+    series = replace(standardise_series(values, usable), donors=donors)
+    if donors is None:
+        warn_of_empty_top(values, usable)
+    if not settings.standardize:
+        _warn_if_small(series, settings)
+        series = replace(series, mean=np.zeros(n_channels), scale=np.ones(n_channels))
+
+    cold = Fit(
+        series,
+        settings,
+        state=np.zeros((n_regressors, n_channels)),
+        covariance=1e-4 * np.eye(n_regressors),
+        r=0.01 * n_channels,
+        noise=np.eye(n_channels),
+    )
+    if settings.start == "cold" and not with_noise:
+        return cold
+
+    lagged, _ = compute_lagged_covariance(values, series, settings.order)
+    coefficients, noise, inverse_root = least_squares(lagged, n_channels)
+    np.fill_diagonal(noise, np.maximum(np.diag(noise), 1e-12 * np.diag(lagged)[:n_channels]))
+    if settings.start == "cold":
+        return replace(cold, noise=noise)
+
+    # The filter's steady state: what it gains from a sample, P C P / r, equals what it forgets, c² I.
+    n_rows = len(series) if settings.pooled else 1
+    r = float(np.trace(noise)) * n_rows / max(n_rows - 1, 1)
+    covariance = settings.adaptation * np.sqrt(r / n_rows) * inverse_root
+    return Fit(series, settings, state=coefficients, covariance=covariance, r=r, noise=noise)
+
+
+def _warn_if_small(series: Series, settings: Settings) -> None:
+    size = series.scale.max()
+    if settings.start == "cold" and size < 0.01:
         warnings.warn(
-            f"{usable.prefix}the cold start suits signals of about unit size, and these are {series.scale.max():.1g}, "
+            f"{series.usable.prefix}the cold start suits signals of about unit size, and these are {size:.1g}, "
             "so coefficients stay near zero for about a thousand samples. Divide the signal by one number first.",
             stacklevel=1,
         )
-    mean, scale = (series.mean, series.scale) if settings.standardize else (np.zeros(d), np.ones(d))
-    series = Series(usable, mean, scale, donors)
-    state, covariance, r, noise = np.zeros((n, d)), 1e-4 * np.eye(n), 0.01 * d, np.ones(d)
-    if settings.start == "warm" or with_noise:
-        lagged, _ = lagged_covariance(values, series, settings.order)
-        coefficients, residual, inverse_root = least_squares(lagged, d)
-        noise = np.maximum(np.diag(residual), 1e-12 * np.diag(lagged)[:d])
-        if settings.start == "warm":
-            # The filter's steady state: what it gains from a sample, P C P / r, equals what it forgets, c² I.
-            rows = len(series) if settings.pooled else 1
-            r = float(noise.sum()) * rows / max(rows - 1, 1)
-            state, covariance = coefficients, np.sqrt(c * c * r / rows) * inverse_root
-    return Fit(series, settings, state, covariance, r, noise)

@@ -1,6 +1,5 @@
 """Time-varying autoregressive coefficients."""
 
-import numpy as np
 import xarray as xr
 
 from xneuro._analysis.calls import analysis
@@ -19,29 +18,27 @@ def mvar(
     standardize: bool = True,
     pooled: bool = False,
 ) -> xr.DataArray:
-    """Time-varying autoregressive coefficients, by the general linear Kalman filter (Milde et al. 2010).
+    """Track the coefficients of a multivariate autoregressive (MVAR) model through each trial.
+
+    The model predicts each channel from the last `order` samples of all channels. The general linear Kalman
+    filter (Milde et al. 2010) updates its coefficients at every sample.
 
     Parameters
     ----------
-    order
-        Number of lags. `erc.select_order` finds one by BIC.
-    step
-        The state is kept at each multiple of this many seconds, rounded to whole samples; None keeps all.
-    adaptation
-        How quickly the filter forgets, between 0 and 1.
-    start
-        "warm" starts from the least-squares fit and runs through another trial first. "cold" starts from
-        zero, and then drifts for seconds in a way that looks like an event-related change.
-    standardize
-        Bring each channel to zero mean and unit variance over all trials.
-    pooled
-        Filter all trials together, for one model with no `trial` dimension.
+    %(trials)s
+    %(erc_filter)s
 
     Returns
     -------
-    (trial, lag, source, target, time): the weight of the source, `lag` samples back, in the target.
+    xarray.DataArray
+        Lazy, on (subject, trial, lag, source, target, time), without `trial` if `pooled`: the weight of the
+        source, `lag` samples back, in the target.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.phrases(subjects=1, contacts=9, trials=12).prep.epoch(-0.5, 1.5)
+    >>> trials.erc.mvar(order=2).dims
+    ('subject', 'trial', 'lag', 'source', 'target', 'time')
     """
     settings = Settings(order, adaptation, start, standardize, pooled)
-    lags = {"lag": ("lag", np.arange(1, order + 1), {"units": "samples"})}
-    result = track_model(data, settings, step, None, lags)
-    return result.transpose(..., "lag", "source", "target", "time").rename("mvar")
+    return track_model(data, settings, step, None).rename("mvar")

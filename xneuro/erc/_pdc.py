@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from xneuro._analysis.bands import Bands, band_coords
+from xneuro._analysis.bands import Bands
 from xneuro._analysis.calls import analysis
 from xneuro._model.timing import sfreq_of
 from xneuro.erc._courses import track_model
@@ -26,30 +26,30 @@ def pdc(
     standardize: bool = True,
     pooled: bool = False,
 ) -> xr.DataArray:
-    """Time-varying partial directed coherence, averaged over bands.
+    """Track how strongly each channel drives each other directly (partial directed coherence, PDC).
+
+    PDC is the share of a source's outflow at a frequency that goes straight to one target (Baccalá and
+    Sameshima 2001). It is not tested here: `erc.connections` does that.
 
     Parameters
     ----------
-    bands
-        Edges in Hz by name, such as ``{"high": (150, 300)}``. By default the six of Cometa et al.: 50 Hz
-        wide, from 125–175 to 250–300.
-    normalize
-        "source": each source's squared PDC sums to 1 over its targets. "target": the other way round.
-    generalized
-        Weigh each channel by its residual variance, which makes PDC independent of scale.
-    squared
-        False gives the magnitude.
-    weighted
-        Multiply by the source's power at each time and frequency (Plomp et al. 2014).
-    order, step, adaptation, start, standardize, pooled
-        As in `erc.mvar`.
+    %(trials)s
+    %(erc_bands)s
+    %(erc_pdc)s
+    %(erc_filter)s
 
     Returns
     -------
-    (trial, source, target, band, time), without `trial` if `pooled`.
+    xarray.DataArray
+        Lazy, on (subject, trial, source, target, band, time), without `trial` if `pooled`.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.phrases(subjects=1, contacts=9, trials=12).prep.epoch(-0.5, 1.5)
+    >>> trials.erc.pdc(bands={"high": (150, 300)}).dims
+    ('subject', 'trial', 'source', 'target', 'band', 'time')
     """
     settings = Settings(order, adaptation, start, standardize, pooled)
-    kind = check_spectrum(sfreq_of(data), bands, normalize, generalized, squared, weighted)
-    result = track_model(data, settings, step, kind, band_coords(kind.bands))
-    result.attrs["units"] = "V^2" if weighted and not standardize else "1"
-    return result.transpose(..., "source", "target", "band", "time").rename("pdc")
+    spectrum = check_spectrum(sfreq_of(data), bands, normalize, generalized, squared, weighted)
+    units = "V^2" if weighted and not standardize else "1"
+    return track_model(data, settings, step, spectrum).assign_attrs(units=units).rename("pdc")

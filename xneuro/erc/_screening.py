@@ -27,7 +27,7 @@ class Usable:
     channel_reasons: np.ndarray
     trial_reasons: np.ndarray
 
-    def of(self, values: np.ndarray, rank: int) -> np.ndarray:
+    def get_trial(self, values: np.ndarray, rank: int) -> np.ndarray:
         """(channel, time): the usable part of the usable trial number `rank`."""
         return values[self.trials[rank], self.channels, : self.lengths[rank]]
 
@@ -44,10 +44,10 @@ class Screened:
 def screen_trials(data: xr.Dataset, order: int, ends: np.ndarray | int = 0) -> Screened:
     """Screen the trials of `data` for a model of `order` lags. Each must reach its sample in `ends`."""
     values = signal_of(data, "trials").rechunk(-1)
-    trials, channels, samples = values.shape
-    if channels < 2:
+    n_trials, n_channels, n_samples = values.shape
+    if n_channels < 2:
         raise InputError("Connections need two channels or more, and the data has one. Select more.")
-    if samples <= order + 1:
+    if n_samples <= order + 1:
         raise InputError(f"order={order} needs trials of more than {order + 1} samples. Cut longer epochs.")
     usable = object_task(
         _screen,
@@ -55,15 +55,15 @@ def screen_trials(data: xr.Dataset, order: int, ends: np.ndarray | int = 0) -> S
         prefix=subject_prefix(data),
         names=data["channel"].values.tolist(),
         labels=data["trial"].values,
-        shortest=np.broadcast_to(np.maximum(order + 2, ends), trials).copy(),
+        shortest=np.broadcast_to(np.maximum(order + 2, ends), n_trials).copy(),
     )
-    for dim, size in (("channel", channels), ("trial", trials)):
-        reasons = one_task(_reasons, usable, shape=(size,), dtype=object, dim=dim)
+    for dim, size in (("channel", n_channels), ("trial", n_trials)):
+        reasons = one_task(_get_reasons, usable, shape=(size,), dtype=object, dim=dim)
         data = drops.with_reasons(data, dim, reasons)
     return Screened(values, usable, data)
 
 
-def _reasons(usable: Usable, dim: str) -> np.ndarray:
+def _get_reasons(usable: Usable, dim: str) -> np.ndarray:
     return getattr(usable, f"{dim}_reasons")
 
 
@@ -77,7 +77,9 @@ def _screen(
     if len(channels) < 2:
         lost = listing(f"{name} ({why})" for name, why in zip(names, channel_reasons, strict=True) if why)
         raise InputError(f"{prefix}fewer than two channels are usable, without {lost}. Check the recording.")
-    trial_reasons, lengths = text_array([""] * len(values)), np.zeros(len(values), dtype=int)
+
+    trial_reasons = text_array([""] * len(values))
+    lengths = np.zeros(len(values), dtype=int)
     for trial, signal in enumerate(values):
         finite = np.isfinite(signal)[channels]
         # NaN in every channel from some time on is the trial's end. Any other NaN is a hole.
@@ -89,11 +91,20 @@ def _screen(
             trial_reasons[trial] = "ends too early" if lengths[trial] else "NaN throughout"
         elif not live[trial, channels].any():
             trial_reasons[trial] = "flat"
-    trials = np.array([trial for trial in np.argsort(labels, kind="stable") if not trial_reasons[trial]], int)
+
+    by_label = np.argsort(labels, kind="stable")
+    trials = by_label[trial_reasons[by_label] == ""]
     if not trials.size:
         raise InputError(
             f"{prefix}no trial is usable: {listing(dict.fromkeys(trial_reasons), 4)}. "
             "Exclude the channels that miss samples, or cut other epochs."
         )
-    kept = [names[row] for row in channels]
-    return Usable(prefix, kept, channels, trials, lengths[trials], text_array(channel_reasons), trial_reasons)
+    return Usable(
+        prefix=prefix,
+        names=[names[row] for row in channels],
+        channels=channels,
+        trials=trials,
+        lengths=lengths[trials],
+        channel_reasons=text_array(channel_reasons),
+        trial_reasons=trial_reasons,
+    )

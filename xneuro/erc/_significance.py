@@ -1,137 +1,102 @@
-"""The two tests of a change in PDC, and the latency of its peak."""
-
-from typing import Literal
+"""The two tests of a change in PDC."""
 
 import numpy as np
 
 from xneuro._stats.permutation import max_statistic_p
-from xneuro._stats.sign_flips import flipped_maxima, t_statistic
 from xneuro._stats.streams import stream
-from xneuro.erc._changes import Changes, TrialWindows
+from xneuro.erc._changes import Changes
 from xneuro.erc._fitting import Fit
+from xneuro.erc._flips import Draws, flip_signs, orient
+from xneuro.erc._peaks import Smoothing, find_peaks
 from xneuro.erc._screening import Usable
-
-Alternative = Literal["greater", "less", "two-sided"]
-Smoothing = int | Literal["knee"]
-
-WIDEST_SMOOTHING = 31
+from xneuro.erc._windows import TrialWindows
 
 _DRAWS_AT_ONCE = 200
+# Far above any level in use, so that p does not depend on the level.
+_CANDIDATE_P = 0.5
 
 
 def test_changes(
     usable: Usable,
+    windows: TrialWindows,
+    lag_p: np.ndarray,
     changes: Changes,
     *controls: Fit | Changes,
-    design: TrialWindows,
-    channels: int,
-    alternative: Alternative,
-    permutations: int,
+    n_channels: int,
+    draws: Draws,
     alpha: float,
     smoothing: Smoothing,
-    seed: int,
-) -> dict[str, np.ndarray]:
-    """Each output on (condition, source, target, band). `controls` alternate a fit and its changes."""
-    d = len(usable.names)
-    pairs = ~np.eye(d, dtype=bool)
-    groups = design.ranks(usable)
-    own = np.array([changes.by_run[rank][:, pairs] for rank in range(len(usable.trials))])
-    change = np.array([own[ranks].mean(axis=0) for ranks in groups])
-    courses = [
-        changes.totals[g][..., pairs]
-        / np.where(changes.counts[g], changes.counts[g], np.nan).astype("f4")[:, None, None]
-        for g in range(len(groups))
-    ]
-    sign = -1 if alternative == "less" else 1
-    if design.relative:
-        statistic, p = _against_time(courses, design, alternative, permutations, seed)
+) -> dict[str, np.ndarray | float]:
+    """Task: the test's outputs, most on (condition, source, target, band) over all `n_channels`.
+
+    `controls` alternate a fit and its changes. `lag_p` is what `compute_lag_p` gave, or is empty.
+    """
+    pairs = ~np.eye(len(usable.names), dtype=bool)
+    groups = windows.find_ranks(usable)
+    by_trial = np.array([changes.by_run[rank][:, pairs] for rank in range(len(usable.trials))])
+    change = np.array([by_trial[ranks].mean(axis=0) for ranks in groups])
+    courses = [changes.average_course(group, pairs) for group in range(len(groups))]
+
+    if windows.relative:
+        statistic, p = _shuffle_time(courses, windows, draws)
     else:
         for fitted, control in zip(controls[::2], controls[1::2], strict=True):
             assert isinstance(fitted, Fit) and isinstance(control, Changes)
-            own -= _by_target_trial(control, fitted)[..., pairs] / (len(controls) // 2)
-        by_group = [own[ranks].reshape(len(ranks), -1) for ranks in groups]
-        statistic = np.array([t_statistic(values) for values in by_group]).reshape(change.shape)
-        maxima = [
-            flipped_maxima(
-                sign * values,
-                stream(seed, "signs", name).choice([-1.0, 1.0], (permutations, len(values))),
-                two_sided=alternative == "two-sided",
-            )
-            for name, values in zip(design.group_names, by_group, strict=True)
-        ]
-        p = max_statistic_p(_extremity(statistic, alternative), np.max(maxima, axis=0))
-    direction = np.where(change < 0, -1, 1) if alternative == "two-sided" else np.full(change.shape, sign)
-    oriented = [
-        course * own_direction.astype("f4") for course, own_direction in zip(courses, direction, strict=True)
-    ]
-    latency = _latencies(oriented, design, smoothing, p <= alpha)
-    sources, targets = (usable.channels[rows] for rows in np.nonzero(pairs))
-    outputs = {}
-    for name, by_pair in {"change": change, "statistic": statistic, "p": p, "latency": latency}.items():
-        outputs[name] = np.full((len(groups), channels, channels, change.shape[1]), np.nan)
-        outputs[name][:, sources, targets] = by_pair.swapaxes(1, 2)
+            by_trial -= _pair_by_target(control, fitted)[..., pairs] / (len(controls) // 2)
+        statistic, p = flip_signs(by_trial, usable, windows, draws)
+        if lag_p.size:
+            # The test of lags has already corrected over all pairs, so those that it leaves compete alone.
+            is_candidate = lag_p[..., pairs] <= _CANDIDATE_P
+            _, candidate_p = flip_signs(by_trial, usable, windows, draws, is_candidate)
+            p = np.where(is_candidate, candidate_p, p)
+    by_pair = {"change": change, "statistic": statistic, "p": p}
+    if lag_p.size:
+        by_pair["p_lag"] = lag_p[..., pairs]
+        by_pair["p"] = np.maximum(p, by_pair["p_lag"])
+
+    # The peak of a fall is its trough.
+    is_fall = (
+        change < 0 if draws.alternative == "two-sided" else np.full(change.shape, draws.alternative == "less")
+    )
+    upright = [np.where(falls, -course, course) for course, falls in zip(courses, is_fall, strict=True)]
+    by_pair["latency"], smoothed_over = find_peaks(upright, windows, smoothing, by_pair["p"] <= alpha)
+
+    outputs: dict[str, np.ndarray | float] = {
+        "smoothing": smoothed_over,
+        "model_sfreq": windows.spectrum.sfreq,
+    }
+    sources, targets = usable.channels[np.array(np.nonzero(pairs))]
+    for name, values in by_pair.items():
+        matrix = np.full((len(groups), n_channels, n_channels, change.shape[1]), np.nan)
+        matrix[:, sources, targets] = values.swapaxes(1, 2)
+        outputs[name] = matrix
     return outputs
 
 
-def _extremity(departure: np.ndarray, alternative: Alternative) -> np.ndarray:
-    if alternative == "two-sided":
-        return np.abs(departure)
-    return -departure if alternative == "less" else departure
-
-
-def _by_target_trial(control: Changes, fitted: Fit) -> np.ndarray:
+def _pair_by_target(control: Changes, fitted: Fit) -> np.ndarray:
     """(trial, band, source, target): for each target, the change of the run that held its own trial."""
     donors = fitted.series.donors
     assert donors is not None
     runs = np.array([control.by_run[run] for run in range(len(donors))])
-    return np.take_along_axis(runs, np.argsort(donors, axis=0)[:, None, None, :], axis=0)
+    run_of_trial = np.argsort(donors, axis=0)
+    return np.take_along_axis(runs, run_of_trial[:, None, None, :], axis=0)
 
 
-def _against_time(
-    courses: list[np.ndarray], design: TrialWindows, alternative: Alternative, permutations: int, seed: int
+def _shuffle_time(
+    courses: list[np.ndarray], windows: TrialWindows, draws: Draws
 ) -> tuple[np.ndarray, np.ndarray]:
     """The test of Cometa et al.: shuffle time, and keep the maximum over pairs, by condition and band."""
-    statistic = np.array([course[design.inside].mean(axis=0, dtype=float) for course in courses])
-    p = np.empty_like(statistic)
+    ratio = np.array([course[windows.inside].mean(axis=0, dtype=float) for course in courses])
+    p = np.empty_like(ratio)
     for group, course in enumerate(courses):
         reached = ~np.isnan(course[:, 0, 0])
-        window = design.inside[reached] / design.inside.sum()
-        rng = stream(seed, "time", design.group_names[group])
-        draws = rng.permuted(np.tile(window, (permutations, 1)), axis=1)
+        window_mean = windows.inside[reached] / windows.inside.sum()
+        rng = stream(draws.seed, "time", windows.group_names[group])
+        shuffles = rng.permuted(np.tile(window_mean, (draws.permutations, 1)), axis=1)
+        batches = np.split(shuffles, range(_DRAWS_AT_ONCE, draws.permutations, _DRAWS_AT_ONCE))
         for band in range(course.shape[1]):
             values = course[reached, band].astype(float)
-            batches = np.split(draws, range(_DRAWS_AT_ONCE, permutations, _DRAWS_AT_ONCE))
-            maxima = np.concatenate([_extremity(b @ values - 1, alternative).max(axis=1) for b in batches])
-            p[group, band] = max_statistic_p(_extremity(statistic[group, band] - 1, alternative), maxima)
-    return statistic, p
-
-
-def _latencies(
-    courses: list[np.ndarray], design: TrialWindows, smoothing: Smoothing, found: np.ndarray
-) -> np.ndarray:
-    """The time within the window of each smoothed course's highest value."""
-    reached = np.all([~np.isnan(course[:, 0, 0]) for course in courses], axis=0)
-    courses = [course[reached] for course in courses]
-    if smoothing == "knee":
-        chosen = found if found.any() else ~found
-        smoothing = knee(np.concatenate([c[:, own] for c, own in zip(courses, chosen, strict=True)], axis=1))
-    rows = _smoother(int(reached.sum()), smoothing)[design.inside[reached]].astype(np.float32)
-    return np.array([design.grid[design.inside][np.tensordot(rows, c, 1).argmax(axis=0)] for c in courses])
-
-
-def _smoother(n: int, length: int) -> np.ndarray:
-    """Savitzky–Golay smoothing of order 2 as a matrix, over as much of `length` as `n` samples allow."""
-    from scipy.signal import savgol_filter
-
-    length = min(length, n - 1 + n % 2)
-    return savgol_filter(np.eye(n), length, 2, axis=0) if length > 3 else np.eye(n)
-
-
-def knee(courses: np.ndarray) -> int:
-    """The smoothing length at the knee of Σ |smoothed − raw| over `courses` (time, course).
-
-    The knee is where that curve stands highest above its chord.
-    """
-    lengths = np.arange(3, max(3, min(WIDEST_SMOOTHING, len(courses))) + 1, 2)
-    residual = np.array([np.abs(_smoother(len(courses), int(n)) @ courses - courses).sum() for n in lengths])
-    return int(lengths[np.argmax(residual - np.linspace(residual[0], residual[-1], len(lengths)))])
+            maxima = [orient(batch @ values - 1, draws.alternative).max(axis=1) for batch in batches]
+            observed = orient(ratio[group, band] - 1, draws.alternative)
+            p[group, band] = max_statistic_p(observed, np.concatenate(maxima))
+    return ratio, p

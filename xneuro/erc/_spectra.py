@@ -14,6 +14,9 @@ from xneuro.erc._tracking import States
 
 Normalize = Literal["source", "target"]
 
+# Takes (states, series, kept, rows, out), and fills `out` (step, band, source, target) at the channels `rows`.
+Writer = Callable[[States, Iterable[np.ndarray], np.ndarray, np.ndarray, np.ndarray], None]
+
 PAPER_BANDS = {f"{low}-{low + 50}": (low, low + 50) for low in range(125, 251, 25)}
 
 _FEWEST_FREQS = 9
@@ -30,19 +33,21 @@ class Spectrum:
     squared: bool
     weighted: bool
 
-    def writer(
-        self, fit: Fit
-    ) -> Callable[[States, Iterable[np.ndarray], np.ndarray, np.ndarray, np.ndarray], None]:
-        """A function of (states, series, kept, rows, out) that fills `out` (step, band, source, target)."""
+    @property
+    def needs_noise(self) -> bool:
+        """Whether the measure uses the residuals' covariance."""
+        return self.generalized
+
+    def make_writer(self, fit: Fit) -> Writer:
+        """The function that turns the states of `fit`'s filter into this measure."""
         from xneuro._kernels import pdc
 
-        grids = [np.linspace(low, high, _points(high - low)) for low, high in self.bands.values()]
-        freqs = np.unique(np.concatenate(grids))
-        shares = np.array([np.isin(freqs, grid) / len(grid) for grid in grids])
-        cycles, terms = freqs / self.sfreq, np.arange(fit.settings.order + 1)
+        freqs, shares = sample_bands(self.bands, spacing=1.0)
+        cycles = freqs / self.sfreq
+        terms = np.arange(fit.settings.order + 1)
         basis = np.where(terms, 2, 1) * np.cos(2 * np.pi * cycles[:, None] * terms)
-        noise = fit.noise if self.generalized else np.ones(len(fit.noise))
-        shared = basis, shares, noise[:, None] / noise, self.by_source
+        variances = np.diag(fit.noise) if self.generalized else np.ones(len(fit.noise))
+        shared = basis, shares, variances[:, None] / variances, self.by_source
 
         def write(
             states: States, series: Iterable[np.ndarray], kept: np.ndarray, rows: np.ndarray, out: np.ndarray
@@ -64,16 +69,27 @@ def check_spectrum(
 ) -> Spectrum:
     """The options of PDC, checked."""
     check_choice("normalize", normalize, ["source", "target"])
-    checked = checked_bands(PAPER_BANDS if bands is None else bands, sfreq, points=True)
-    return Spectrum(sfreq, checked, normalize == "source", generalized, bool(squared), weighted)
+    by_source = normalize == "source"
+    return Spectrum(sfreq, choose_bands(bands, sfreq), by_source, generalized, bool(squared), weighted)
 
 
-def _points(width: float) -> int:
-    """Frequencies in a band: both edges, and steps of 1 Hz or less."""
-    return max(int(np.ceil(width)) + 1, _FEWEST_FREQS) if width else 1
+def choose_bands(bands: Bands | None, sfreq: float) -> Bands:
+    """`bands`, checked; by default those of Cometa et al."""
+    return checked_bands(PAPER_BANDS if bands is None else bands, sfreq, points=True)
+
+
+def sample_bands(bands: Bands, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+    """Frequencies from edge to edge of each band, `spacing` Hz apart or less, and (band, freq) their means."""
+    grids = []
+    for low, high in bands.values():
+        count = max(int(np.ceil((high - low) / spacing)) + 1, _FEWEST_FREQS)
+        grids.append(np.linspace(low, high, count if high > low else 1))
+    freqs = np.unique(np.concatenate(grids))
+    return freqs, np.array([np.isin(freqs, grid) / len(grid) for grid in grids])
 
 
 def _mean_power(series: Iterable[np.ndarray], cycles: np.ndarray, kept: np.ndarray) -> np.ndarray:
+    """(step, freq, channel): the S-transform's power, averaged over the trials that reach each step."""
     total, count = None, np.zeros((len(kept), 1, 1))
     for x in series:
         power = stockwell.power(x, cycles, kept[kept < len(x)])

@@ -19,12 +19,13 @@ _TILE = 48
 _STATES_BYTES = 2**19
 # Products of two regressors that make a task of a few tenths of a second.
 _TASK_WORK = 2e9
+_SAMPLE_OVERHEAD = 4000
 
 # The position of a first kept sample, and the states (step, lag × source, target) from it on.
 States = Iterator[tuple[int, np.ndarray]]
 
 
-def state_samples(data: xr.Dataset, step: float | None, order: int) -> np.ndarray:
+def find_kept_samples(data: xr.Dataset, step: float | None, order: int) -> np.ndarray:
     """Positions along `time` at which the state is kept: the multiples of `step`, rounded to whole samples."""
     times, sfreq = times_of(data), sfreq_of(data)
     if step is not None:
@@ -39,10 +40,12 @@ def state_samples(data: xr.Dataset, step: float | None, order: int) -> np.ndarra
     return kept
 
 
-def trials_per_task(shape: tuple[int, ...], order: int) -> int:
+def count_trials_per_task(shape: tuple[int, ...], order: int) -> int:
     """Whole chains, as many as make a task worth scheduling, for values of `shape`."""
-    _, channels, samples = shape
-    return CHAIN * max(1, int(_TASK_WORK / (CHAIN * samples * ((order * channels) ** 2 + 4000))))
+    _, n_channels, n_samples = shape
+    work_of_a_sample = (order * n_channels) ** 2 + _SAMPLE_OVERHEAD
+    n_chains = int(_TASK_WORK / (CHAIN * n_samples * work_of_a_sample))
+    return CHAIN * max(1, n_chains)
 
 
 class _Filter:
@@ -51,21 +54,30 @@ class _Filter:
     def __init__(self, fit: Fit) -> None:
         from xneuro._kernels.simd.products import aligned
 
-        n, d = fit.state.shape
-        self.settings, self.r = fit.settings, fit.r
-        self.state, self.covariance = aligned(n, d), aligned(n, n)
-        self.state[:n, :d], self.covariance[:n, :n] = fit.state, fit.covariance
-        self.out = np.empty((max(1, _STATES_BYTES // fit.state.nbytes), n, d))
+        n_regressors, n_channels = fit.state.shape
+        self.settings = fit.settings
+        self.r = fit.r
+        self.state = aligned(n_regressors, n_channels)
+        self.state[:n_regressors, :n_channels] = fit.state
+        self.covariance = aligned(n_regressors, n_regressors)
+        self.covariance[:n_regressors, :n_regressors] = fit.covariance
+        states_in_a_batch = max(1, _STATES_BYTES // fit.state.nbytes)
+        self.out = np.empty((states_in_a_batch, n_regressors, n_channels))
 
     def run(self, x: np.ndarray, kept: np.ndarray) -> States:
         """Filter all of x (time, channel). Each batch of states is overwritten by the next."""
-        stops, start = kept[kept < len(x)] + 1, self.settings.order
+        start = self.settings.order
+        stops = kept[kept < len(x)] + 1
         for first in range(0, len(stops), len(self.out)):
             batch = stops[first : first + len(self.out)]
             self._advance(x, start, batch)
             start = batch[-1]
             yield first, self.out[: len(batch)]
         self._advance(x, start, np.array([len(x)]))
+
+    def pass_through(self, x: np.ndarray) -> None:
+        """Filter all of x, and keep no state but the last."""
+        self._advance(x, self.settings.order, np.array([len(x)]))
 
     def _advance(self, x: np.ndarray, start: int, stops: np.ndarray) -> None:
         from xneuro._kernels.kalman import advance
@@ -77,7 +89,7 @@ class _Filter:
         )
 
 
-def single_trials(
+def track_trials(
     values: np.ndarray, fit: Fit, ranks: Collection[int], kept: np.ndarray
 ) -> Iterator[tuple[int, np.ndarray, States]]:
     """(rank, series, states) for the usable trials `ranks`. Use up each trial's states before the next."""
@@ -86,27 +98,28 @@ def single_trials(
     for first in sorted({rank - rank % length for rank in ranks}):
         running = _Filter(fit)
         last = max(rank for rank in ranks if rank < first + length)
-        for rank in range(first - 1 if length > 1 else first, last + 1):
-            x = series.of(values, rank % len(series))
+        warm_up = first - 1 if length > 1 else first
+        for rank in range(warm_up, last + 1):
+            x = series.get_trial(values, rank % len(series))
             if rank >= first and rank in ranks:
                 yield rank, x, running.run(x, kept)
             else:
-                next(running.run(x, kept[:0]), None)
+                running.pass_through(x)
 
 
-def pooled_trials(values: np.ndarray, fit: Fit, ranks: Collection[int], kept: np.ndarray) -> States:
+def track_pooled(values: np.ndarray, fit: Fit, ranks: Collection[int], kept: np.ndarray) -> States:
     """The states of one filter that sees the trials `ranks` together. A warm one runs through them twice."""
     series, order = fit.series, fit.settings.order
     lengths = series.usable.lengths[list(ranks)]
     x = np.zeros((lengths.max(), len(ranks), len(series.mean)))
     for row, rank in enumerate(ranks):
-        x[: lengths[row], row] = series.of(values, rank)
+        x[: lengths[row], row] = series.get_trial(values, rank)
     state, covariance, r = fit.state.copy(), fit.covariance.copy(), fit.r
-    steps = {sample: step for step, sample in enumerate(kept.tolist())}
     for keeping in (False, True) if fit.settings.start == "warm" else (True,):
         for t in range(order, len(x)):
             live = lengths > t
             h = np.concatenate(x[t - order : t][::-1], axis=1)[live]
             r = pooled_update(h, x[t, live], fit.settings.adaptation, state, covariance, r)
-            if keeping and t in steps:
-                yield steps[t], state[None]
+            if keeping:
+                for step in np.flatnonzero(kept == t).tolist():
+                    yield step, state[None]

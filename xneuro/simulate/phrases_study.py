@@ -1,6 +1,7 @@
 """The study "phrases": SEEG patients who hear noun and verb phrases, after Cometa et al."""
 
 import functools
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,16 @@ _ENTRIES = (
 )
 
 
+@dataclass(frozen=True)
+class _Sizes:
+    """How large each planted effect is."""
+
+    coupling: float
+    evoked: float
+    power_rise: float
+    reference_burst: float
+
+
 def phrases(
     *,
     subjects: int = 3,
@@ -40,9 +51,14 @@ def phrases(
     trials: int = 60,
     coupling: float = 0.8,
     evoked: float = 1.0,
+    power_rise: float = 0.0,
+    reference_burst: float = 0.0,
+    interval: float | None = None,
+    blocks: int | None = None,
+    bilateral: int = 0,
     seed: int = 0,
 ) -> xr.Dataset:
-    """SEEG at 1000 Hz during sentences that hold a noun phrase or a verb phrase.
+    """Simulate SEEG at 1000 Hz during sentences that hold a noun phrase or a verb phrase, after Cometa et al.
 
     Each patient has 1/f background shared between neighbouring contacts, 60 Hz mains, and evoked responses
     to the sentence and to the phrase. During the phrase, the 150–300 Hz activity of one contact drives
@@ -52,92 +68,159 @@ def phrases(
 
     Parameters
     ----------
-    subjects
+    subjects : int, default 3
         How many patients. They differ in contacts and trials, and alternate between the hemispheres.
-    contacts, trials
-        Those of the first patient, who has the most. Events have `condition`, `duration`, `phrase_onset`
+    contacts : int, default 18
+        Contacts of the first patient, who has the most.
+    trials : int, default 60
+        Trials of the first patient, who has the most. Events have `condition`, `duration`, `phrase_onset`
         and `phrase_offset`, and leave room for epochs from −1.5 to 4.5 s.
-    coupling
+    coupling : float, default 0.8
         The gain from source to target; 0 plants nothing.
-    evoked
+    evoked : float, default 1.0
         The size of evoked responses, relative to the background.
-    seed
+    power_rise : float, default 0.0
+        During each phrase, the second contact of each shaft gains this many times the power of its own
+        150–300 Hz activity, and drives nothing.
+    reference_burst : float, default 0.0
+        During each phrase, all contacts gain one and the same burst, of this many times that power.
+    interval : float, optional
+        Start a sentence exactly every so many seconds. Under about 1, their phrases overlap. By default they
+        are about 6.2 s apart.
+    blocks : int, optional
+        Let the conditions alternate in this many blocks. By default their order is random.
+    bilateral : int, default 0
+        How many patients, counted from the last, have every second shaft in the other hemisphere.
+    seed : int, default 0
         Sets everything that is random.
+
+    Returns
+    -------
+    xarray.Dataset
+        A lazy study, with ``signal`` on (subject, channel, time).
+
+    Examples
+    --------
+    >>> study = xn.simulate.phrases(subjects=2, contacts=9, trials=12)
+    >>> len(xn.simulate.truth(study))
+    6
     """
     check_count("subjects", subjects)
     check_count("seed", seed, 0)
     check_count("contacts", contacts, 9)
     check_count("trials", trials, 4)
+    check_count("bilateral", bilateral, 0)
     check_between("coupling", coupling, -np.inf)
     check_between("evoked", evoked, -np.inf)
+    for option, power in {"power_rise": power_rise, "reference_burst": reference_burst}.items():
+        if power != 0:
+            check_between(option, power)
+    if interval is not None:
+        check_between("interval", interval)
+    if blocks is not None:
+        check_count("blocks", blocks, 2)
+    sizes = _Sizes(coupling, evoked, power_rise, reference_burst)
+
     parts, planted = {}, []
     for number in range(subjects):
         name = f"{number + 1:02d}"
-        channels = _channels(seed, name, max(9, contacts - number % 3), "LR"[number % 2])
-        events = _events(seed, name, trials - 2 * (number % 3) * (trials > 20))
-        links = _links(seed, name, channels) if coupling else []
-        parts[name] = _subject(seed, name, channels, events, links, coupling, evoked)
-        names = channels["name"].tolist()
-        planted += [
-            {"subject": name, "condition": condition, "source": names[source], "target": names[target]}
-            | {"bipolar_source": f"{names[source - 1]}-{names[source]}"}
-            | {"bipolar_target": f"{names[target - 1]}-{names[target]}"}
-            for source, target, condition in links
-        ]
-    sizes = {"subjects": subjects, "contacts": contacts, "trials": trials}
-    return simulated_study(
-        "phrases", parts, planted, sizes | {"coupling": coupling, "evoked": evoked, "seed": seed}
-    )
+        sides = ("LR", "RL")[number % 2]
+        if number < subjects - bilateral:
+            sides = sides[0]
+        n_contacts = max(9, contacts - number % 3)
+        n_trials = trials - 2 * (number % 3) if trials > 20 else trials
+        channels = _place_contacts(seed, name, n_contacts, sides)
+        events = _draw_events(seed, name, n_trials, interval, blocks)
+        links = _draw_links(seed, name, channels) if coupling else []
+        parts[name] = _record_subject(seed, name, channels, events, links, sizes)
+        planted += [_describe_link(name, channels["name"].tolist(), *link) for link in links]
+
+    arguments: dict[str, Any] = {
+        "subjects": subjects,
+        "contacts": contacts,
+        "trials": trials,
+        **asdict(sizes),
+    }
+    arguments |= {"interval": interval, "blocks": blocks, "bilateral": bilateral, "seed": seed}
+    return simulated_study("phrases", parts, planted, arguments)
 
 
-def _channels(seed: int, subject: str, contacts: int, side: str) -> pd.DataFrame:
+def _describe_link(
+    subject: str, names: list[str], source: int, target: int, condition: str
+) -> dict[str, str]:
+    return {
+        "subject": subject,
+        "condition": condition,
+        "source": names[source],
+        "target": names[target],
+        "bipolar_source": f"{names[source - 1]}-{names[source]}",
+        "bipolar_target": f"{names[target - 1]}-{names[target]}",
+    }
+
+
+def _place_contacts(seed: int, subject: str, n_contacts: int, sides: str) -> pd.DataFrame:
+    """The table of channels. Shafts take the hemispheres in `sides` in turn."""
     rng = stream(seed, subject, "shafts")
-    shafts = int(np.clip(contacts // _CONTACTS_A_SHAFT, 3, len(_ENTRIES)))
+    n_shafts = int(np.clip(n_contacts // _CONTACTS_A_SHAFT, 3, len(_ENTRIES)))
     rows = []
-    for shaft, members in enumerate(np.array_split(np.arange(contacts), shafts)):
+    for shaft, members in enumerate(np.array_split(np.arange(n_contacts), n_shafts)):
         region, lobe, entry = _ENTRIES[shaft]
+        side = sides[shaft % len(sides)]
         x, y, z = entry + rng.uniform(-3, 3, 3)
         label = chr(ord("A") + shaft) + ("'" if side == "L" else "")
         for contact in range(1, len(members) + 1):
-            depth = len(members) - contact
             # Contact 1 is the deepest. Shafts cross cortex, then white matter, then cortex again.
+            depth = len(members) - contact
             in_white = depth % _CONTACTS_A_SHAFT in (3, 4)
             rows.append(
-                {"name": f"{label}{contact}", "kind": "seeg", "space": "MNI305", "hemisphere": side}
-                | {"x": (x - depth * _PITCH) * (1 if side == "R" else -1), "y": y, "z": z}
-                | {"tissue": "white" if in_white else "gray", "region": region, "lobe": lobe}
+                {
+                    "name": f"{label}{contact}",
+                    "kind": "seeg",
+                    "space": "MNI305",
+                    "hemisphere": side,
+                    "x": (x - depth * _PITCH) * (1 if side == "R" else -1),
+                    "y": y,
+                    "z": z,
+                    "tissue": "white" if in_white else "gray",
+                    "region": region,
+                    "lobe": lobe,
+                }
             )
     return pd.DataFrame(rows)
 
 
-def _events(seed: int, subject: str, trials: int) -> pd.DataFrame:
+def _draw_events(
+    seed: int, subject: str, n_trials: int, interval: float | None, n_blocks: int | None
+) -> pd.DataFrame:
     rng = stream(seed, subject, "events")
-    start = rng.uniform(0.8, 1.4, trials)
-    stop = start + rng.uniform(0.7, 1.1, trials)
+    numbers = np.arange(n_trials)
+    start = rng.uniform(0.8, 1.4, n_trials)
+    stop = start + rng.uniform(0.7, 1.1, n_trials)
+    jitter = rng.uniform(0, 0.2, n_trials)
     times = {
-        "onset": 2 + 6.2 * np.arange(trials) + rng.uniform(0, 0.2, trials),
-        "duration": stop + rng.uniform(0.8, 1.4, trials),
+        "onset": 2 + 6.2 * numbers + jitter if interval is None else 2 + interval * numbers,
+        "duration": stop + rng.uniform(0.8, 1.4, n_trials),
         "phrase_onset": start,
         "phrase_offset": stop,
     }
-    return pd.DataFrame(times).round(3).assign(condition=rng.permutation(np.resize(["NP", "VP"], trials)))
+    turns = rng.permutation(numbers) if n_blocks is None else numbers * n_blocks // n_trials
+    return pd.DataFrame(times).round(3).assign(condition=np.array(["NP", "VP"])[turns % 2])
 
 
-def _links(seed: int, subject: str, channels: pd.DataFrame) -> list[tuple[int, int, str]]:
+def _draw_links(seed: int, subject: str, channels: pd.DataFrame) -> list[tuple[int, int, str]]:
     """A ring over the outermost contacts of three shafts. In no condition does it close."""
     outermost = channels.groupby("region", sort=False).tail(1).index.to_numpy()
     ring = stream(seed, subject, "links").permutation(outermost)[:3].tolist()
     return [(ring[i], ring[(i + 1) % 3], condition) for i, condition in enumerate(_CONDITIONS)]
 
 
-def _subject(
+def _record_subject(
     seed: int,
     subject: str,
     channels: pd.DataFrame,
     events: pd.DataFrame,
     links: list[tuple[int, int, str]],
-    coupling: float,
-    evoked: float,
+    sizes: _Sizes,
 ) -> xr.Dataset:
     rows = len(channels)
     mixing = neighbour_mixing(channels[["x", "y", "z"]].to_numpy(), _PITCH)
@@ -147,28 +230,54 @@ def _subject(
         (source, target, spans[events["condition"] == condition]) for source, target, condition in links
     ]
     moments = np.stack([np.round(onsets[:, 0] * _SFREQ).astype(int), spans[:, 0]])
-    own: dict[str, Any] = {"seed": seed, "subject": subject}
+    identity: dict[str, Any] = {"seed": seed, "subject": subject}
     parts = [
-        functools.partial(background, sfreq=_SFREQ, mixing=mixing, mains=60.0, **own),
-        functools.partial(_high_gamma, rows=rows, links=active, coupling=coupling, **own),
-        functools.partial(_evoked, rows=rows, moments=moments, size=evoked, **own),
+        functools.partial(background, sfreq=_SFREQ, mixing=mixing, mains=60.0, **identity),
+        functools.partial(_high_gamma, rows=rows, links=active, coupling=sizes.coupling, **identity),
+        functools.partial(_evoked, rows=rows, moments=moments, size=sizes.evoked, **identity),
     ]
+    if sizes.power_rise or sizes.reference_burst:
+        is_second = channels.groupby("region").cumcount().to_numpy() == 1
+        own_bursts = np.sqrt(sizes.power_rise) * np.eye(rows)[:, is_second]
+        shared_burst = np.full(rows, np.sqrt(sizes.reference_burst))
+        weights = np.column_stack([own_bursts, shared_burst])
+        parts.append(functools.partial(_bursts, weights=weights, spans=spans, **identity))
     signal = assemble(parts, rows, round((onsets[-1, 0] + 5.5) * _SFREQ))
     return recording(signal, _SFREQ, channels, events=events)
+
+
+def _draw_fast_activity(seed: int, identity: tuple[str, str], rows: int, start: int, stop: int) -> np.ndarray:
+    """Independent noise at 150–300 Hz."""
+    lags = np.arange(-16, 17) / _SFREQ
+    taps = (300 * np.sinc(600 * lags) - 150 * np.sinc(300 * lags)) * np.hanning(len(lags))
+    return 0.3 * shaped(seed, identity, rows, taps / np.linalg.norm(taps), start, stop)
+
+
+def _mark_spans(spans: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """Which of the samples from `start` to `stop` lie in any of `spans`."""
+    is_inside = np.zeros(stop - start, dtype=bool)
+    for first, last in np.clip(spans - start, 0, stop - start):
+        is_inside[first:last] = True
+    return is_inside
 
 
 def _high_gamma(
     start: int, stop: int, *, seed: int, subject: str, rows: int, links: list, coupling: float
 ) -> np.ndarray:
     """Each contact's own fast activity and amplifier noise, and what its source adds during a phrase."""
-    lags = np.arange(-16, 17) / _SFREQ
-    taps = (300 * np.sinc(600 * lags) - 150 * np.sinc(300 * lags)) * np.hanning(len(lags))
-    own = 0.3 * shaped(seed, (subject, "gamma"), rows, taps / np.linalg.norm(taps), start - _LAG, stop)
-    out = own[:, _LAG:] + 0.05 * white(seed, (subject, "amplifier"), rows, start, stop)
+    fast = _draw_fast_activity(seed, (subject, "gamma"), rows, start - _LAG, stop)
+    out = fast[:, _LAG:] + 0.05 * white(seed, (subject, "amplifier"), rows, start, stop)
     for source, target, spans in links:
-        for first, last in np.clip(spans - start, 0, stop - start):
-            out[target, first:last] += coupling * own[source, first:last]
+        out[target] += coupling * fast[source, :-_LAG] * _mark_spans(spans, start, stop)
     return out
+
+
+def _bursts(
+    start: int, stop: int, *, seed: int, subject: str, weights: np.ndarray, spans: np.ndarray
+) -> np.ndarray:
+    """Fast activity during each phrase, from sources that reach the contacts at once by `weights`."""
+    sources = _draw_fast_activity(seed, (subject, "bursts"), weights.shape[1], start, stop)
+    return weights @ sources * _mark_spans(spans, start, stop)
 
 
 def _evoked(

@@ -143,3 +143,21 @@ def test_the_butterworth_band_stop_equals_scipy():
     np.testing.assert_allclose(
         found[:, MIDDLE], signal.sosfiltfilt(sos, X.astype(float))[:, MIDDLE], atol=1e-6
     )
+
+
+def test_a_high_pass_in_float32_errs_by_less_than_the_rounding_of_a_drifting_input():
+    x = (0.2 + 1e-4 * np.cumsum(X, axis=1) + 2e-5 * X[::-1]).astype(np.float32)
+    expected = mne.filter.filter_data(x.astype(float), 500, 1, None, verbose="error")
+    error = values(lambda d: d.prep.filter(1), x) - expected
+    assert np.abs(error).max() < np.spacing(np.float32(0.2)) / 2
+
+
+@pytest.mark.parametrize("new", [125, 200, 800, 512])
+def test_polyphase_resampling_equals_the_general_form(monkeypatch, new):
+    x = X.copy()
+    x[0, 5003:5011] = np.nan
+    found = values(lambda d: d.isel(time=slice(7, None)).prep.resample(new), x)
+    monkeypatch.setattr("xneuro._kernels.resampling._find_period", lambda *_: 0)
+    np.testing.assert_allclose(
+        found, values(lambda d: d.isel(time=slice(7, None)).prep.resample(new), x), atol=5e-7
+    )

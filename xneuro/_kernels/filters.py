@@ -5,6 +5,7 @@ rounding. Every filter then has a finite reach, so a block with that much halo h
 """
 
 import functools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,8 @@ from xneuro._kernels.stretches import stretches
 
 _TAIL = 1e-8
 _LONGEST = 2**25
-_ROWS = 8
+_ROWS = 4
+_SHORTEST_HOP = 2**13
 _RUMBLE = 20.0
 
 
@@ -130,7 +132,9 @@ def reflect_into(out: np.ndarray, stretch: np.ndarray, first: int, offset: float
         out[:] = whole[first + before :][: len(out)] - offset
         return
     end = len(out) - after
-    np.subtract(stretch[first + before : first + end], offset, out=out[before:end], dtype=out.dtype)
+    out[before:end] = stretch[first + before : first + end]
+    if offset:
+        out[before:end] -= offset
     if before:
         out[:before] = 2.0 * float(stretch[0]) - offset - stretch[before:0:-1].astype(float)
     if after:
@@ -144,18 +148,76 @@ def convolve(x: np.ndarray, taps: Taps, segments: np.ndarray, keep: tuple[int, i
     than `taps.shortest` becomes NaN.
     """
     out = np.full((len(x), keep[1] - keep[0]), np.nan, dtype=np.float32)
-    reach, analytic = taps.reach, np.iscomplexobj(taps.values)
+    filters_by_length: dict[int, _FrameFilter] = {}
     for rows, start, stop in stretches(x, segments):
-        first, last = max(start, keep[0]), min(stop, keep[1])
+        first = max(start, keep[0])
+        last = min(stop, keep[1])
         if last <= first or stop - start < taps.shortest:
             continue
-        low, high = max(start, first - reach), min(stop, last + reach)
-        n = fft.next_fast_len(last - first + 2 * reach, real=True)
-        parts = (taps.values.real, taps.values.imag) if analytic else (taps.values,)
-        gains = [fft.rfft(part, n) for part in parts]
+        length = _choose_frame(last - first, taps.reach)
+        if length not in filters_by_length:
+            filters_by_length[length] = _FrameFilter(taps, length)
+        frame_filter = filters_by_length[length]
+
+        hop = length - 2 * taps.reach
         for batch in np.split(rows, range(_ROWS, len(rows), _ROWS)):
-            spectrum = fft.rfft(mirrored(x[batch, low:high], low - first + reach, last + reach - high), n)
-            # Wrap-around spoils only the first 2 * reach samples of the circular convolution.
-            y = [fft.irfft(spectrum * gain, n)[:, 2 * reach : 2 * reach + last - first] for gain in gains]
-            out[batch, first - keep[0] : last - keep[0]] = np.hypot(*y) if analytic else y[0]
+            pieces = [x[row, start:stop] for row in batch]
+            for begin in range(first, last, hop):
+                end = min(begin + hop, last)
+                out[batch, begin - keep[0] : end - keep[0]] = frame_filter.apply(
+                    pieces, begin - start, end - begin
+                )
     return out
+
+
+def _choose_frame(count: int, reach: int) -> int:
+    """The length of equal frames for `count` samples: short enough for the cache, long beside the overlap."""
+    longest_hop = max(_SHORTEST_HOP, 8 * reach)
+    hop = math.ceil(count / math.ceil(count / longest_hop))
+    return fft.next_fast_len(hop + 2 * reach, real=True)
+
+
+class _FrameFilter:
+    """Convolution by overlap-save: wrap-around spoils only the first 2 × reach samples of a frame's FFT.
+
+    A high-pass or a notch passes most of the spectrum. For those, the FFT finds only the part to take away,
+    and float32 is enough: its error is then about 1e-7 of that part, near the input's own rounding.
+    """
+
+    def __init__(self, taps: Taps, length: int) -> None:
+        self._reach = taps.reach
+        self._length = length
+        values = taps.values
+        self._subtracts = not np.iscomplexobj(values) and values[taps.reach] > 0.5
+        if self._subtracts:
+            self._offset_gain = float(values.sum())
+            complement = -values
+            complement[taps.reach] += 1
+            self._gains = [fft.rfft(complement, length).astype(np.complex64)]
+        else:
+            parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
+            self._gains = [fft.rfft(part, length) for part in parts]
+
+    def apply(self, pieces: list[np.ndarray], first: int, count: int) -> np.ndarray:
+        """(piece, count): the filtered samples of each finite stretch in `pieces`, from `first` on."""
+        needed = count + 2 * self._reach
+        valid = slice(2 * self._reach, needed)
+        # Float32 would spend its digits on an offset.
+        offsets = np.array([piece[first] if self._subtracts else 0 for piece in pieces], dtype=float)
+        frame = np.empty((len(pieces), self._length), dtype=np.float32 if self._subtracts else float)
+        frame[:, needed:] = 0
+        for line, piece, offset in zip(frame, pieces, offsets, strict=True):
+            reflect_into(line[:needed], piece, first - self._reach, offset)
+        spectrum = fft.rfft(frame)
+        outputs = [fft.irfft(spectrum * gain, self._length)[:, valid] for gain in self._gains]
+
+        if self._subtracts:
+            passed = frame[:, self._reach : self._reach + count] - outputs[0]
+            passed += (self._offset_gain * offsets[:, None]).astype(np.float32)
+            return passed
+        if len(outputs) == 1:
+            return outputs[0]
+        # np.hypot is several times slower, to guard against an overflow that float32 data cannot cause.
+        real, imaginary = (np.square(output, out=output) for output in outputs)
+        real += imaginary
+        return np.sqrt(real, out=real)

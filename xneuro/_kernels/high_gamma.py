@@ -18,7 +18,7 @@ from xneuro._kernels.stretches import find_positions_in, stretches
 
 # This many SDs from its centre, a Gaussian has fallen below float32 rounding.
 GAUSSIAN_REACH = 5.7
-_ROWS = 8
+_ROWS = 4
 _LONGEST_PERIOD = 4096
 
 

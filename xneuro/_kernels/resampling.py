@@ -1,12 +1,14 @@
 """Band-limited resampling between any two rates, whole or not."""
 
 import functools
+import math
+from fractions import Fraction
 
 import numpy as np
 from scipy import sparse
 
-from xneuro._kernels.filters import mirrored
-from xneuro._kernels.stretches import stretches
+from xneuro._kernels.filters import reflect_into
+from xneuro._kernels.stretches import find_positions_in, stretches
 
 # A Kaiser-windowed sinc with its half-amplitude point at the lower Nyquist frequency. It is flat to 0.1%
 # up to 0.85 of that frequency, and 60 dB down from 1.15 of it.
@@ -14,6 +16,8 @@ _LOBES = 16
 _BETA = 7.0
 _TABLE_STEPS = 4096
 _WEIGHTS_AT_ONCE = 2**19
+_LONGEST_PERIOD = 256
+_FEWEST_PERIODS = 4
 
 
 @functools.cache
@@ -50,18 +54,72 @@ def resample(x: np.ndarray, positions: np.ndarray, stride: float, segments: np.n
     sample at or before it.
     """
     out = np.full((len(x), len(positions)), np.nan, dtype=np.float32)
-    wing = reach(stride)
-    batch = max(1, _WEIGHTS_AT_ONCE // (2 * wing))
+    period = _find_period(positions, stride)
     for rows, start, stop in stretches(x, segments):
-        first, last = np.searchsorted(positions, [start - 1e-4, stop - 1e-4])
-        for a in range(first, last, batch):
-            b = min(a + batch, last)
-            need = int(np.floor(positions[a])) + 1 - wing, int(np.floor(positions[b - 1])) + wing + 1
-            # One sample more than is needed, so that a reflection never runs out of samples early.
-            low, high = max(start, need[0] - 1), min(stop, need[1] + 1)
-            piece = mirrored(x[rows, low:high], low - need[0] + 1, need[1] + 1 - high)[:, 1:-1]
-            out[rows, a:b] = (_weights(positions[a:b], stride) @ np.ascontiguousarray(piece.T)).T
+        inside = find_positions_in(positions, start, stop)
+        wanted = positions[inside] - start
+        if period and len(wanted) >= _FEWEST_PERIODS * period:
+            weights = _fold_weights(wanted[:period], stride)
+            for row in rows:
+                out[row, inside] = _resample_periodic(x[row, start:stop], wanted, weights, stride)
+            continue
+        size = max(1, _WEIGHTS_AT_ONCE // (2 * reach(stride)))
+        for first in range(0, len(wanted), size):
+            batch = wanted[first : first + size]
+            columns = slice(inside.start + first, inside.start + first + len(batch))
+            out[rows, columns] = _resample_anywhere(x[:, start:stop], rows, batch, stride)
     return out
+
+
+def _resample_anywhere(
+    stretch: np.ndarray, rows: np.ndarray, positions: np.ndarray, stride: float
+) -> np.ndarray:
+    """`rows` of a finite `stretch` at any `positions`, each with weights of its own."""
+    weights = _weights(positions, stride)
+    samples = np.empty((len(rows), weights.shape[1]))
+    for line, row in zip(samples, rows, strict=True):
+        reflect_into(line, stretch[row], _first_needed(positions, stride))
+    return (weights @ np.ascontiguousarray(samples.T)).T
+
+
+def _first_needed(positions: np.ndarray, stride: float) -> int:
+    return math.floor(positions[0]) + 1 - reach(stride)
+
+
+def _find_period(positions: np.ndarray, stride: float) -> int:
+    """A number of outputs after which the weights repeat, a whole number of inputs on; or 0."""
+    ratio = Fraction(stride).limit_denominator(_LONGEST_PERIOD)
+    period = ratio.denominator * math.ceil(_LOBES / min(stride, 1) / ratio.denominator)
+    hop = period * ratio
+    if not 0 < hop * period <= _WEIGHTS_AT_ONCE or len(positions) <= period:
+        return 0
+    expected = positions[0] + np.arange(len(positions)) * float(ratio)
+    return period if np.abs(positions - expected).max() < 1e-7 else 0
+
+
+def _fold_weights(positions: np.ndarray, stride: float) -> np.ndarray:
+    """(part, hop, period): one period's weights, cut into parts as long as the hop between periods."""
+    hop = round(len(positions) * stride)
+    weights = _weights(positions, stride).toarray().T
+    padded = np.pad(weights, ((0, -len(weights) % hop), (0, 0)))
+    return padded.reshape(-1, hop, len(positions))
+
+
+def _resample_periodic(
+    stretch: np.ndarray, positions: np.ndarray, weights: np.ndarray, stride: float
+) -> np.ndarray:
+    """One finite row at `positions`, by a polyphase filter.
+
+    With the samples laid out a hop to a line, each part of `weights` is one matrix product.
+    """
+    n_parts, hop, period = weights.shape
+    n_periods = math.ceil(len(positions) / period)
+    lines = np.empty((n_periods + n_parts - 1, hop))
+    reflect_into(lines.reshape(-1), stretch, _first_needed(positions, stride))
+    out = lines[:n_periods] @ weights[0]
+    for part in range(1, n_parts):
+        out += lines[part : part + n_periods] @ weights[part]
+    return out.reshape(-1)[: len(positions)]
 
 
 def hold_peaks(x: np.ndarray, positions: np.ndarray, stride: float) -> np.ndarray:

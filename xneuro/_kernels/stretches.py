@@ -20,9 +20,17 @@ def alike_rows(finite: np.ndarray) -> Iterator[tuple[bytes, np.ndarray]]:
 
 def share_gaps(x: np.ndarray) -> bool:
     """Whether all rows of x (row, time) miss the same samples, leaving aside rows that miss every one."""
-    finite = np.isfinite(x)
-    patterns = [pattern for pattern, rows in alike_rows(finite) if finite[rows[0]].any()]
-    return len(patterns) <= 1
+    return sum(finite.any() for finite, _ in _group_rows(x)) <= 1
+
+
+def _group_rows(x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Each pattern of finite samples in x (row, time), with its rows. One row at a time stays in the cache."""
+    groups: dict[bytes, tuple[np.ndarray, list[int]]] = {}
+    for row, values in enumerate(x):
+        finite = np.isfinite(values)
+        key = b"" if finite.all() else np.packbits(finite).tobytes()
+        groups.setdefault(key, (finite, []))[1].append(row)
+    return [(finite, np.array(rows)) for finite, rows in groups.values()]
 
 
 def stretches(x: np.ndarray, segments: np.ndarray) -> Iterator[tuple[np.ndarray, int, int]]:
@@ -30,11 +38,10 @@ def stretches(x: np.ndarray, segments: np.ndarray) -> Iterator[tuple[np.ndarray,
 
     Rows that miss the same samples come together. `segments` is (segment, 2) and may reach beyond x.
     """
-    finite = np.isfinite(x)
-    groups = [rows for _, rows in alike_rows(finite)]
+    groups = _group_rows(x)
     for first, last in np.clip(segments, 0, x.shape[1]):
-        for rows in groups:
-            for start, stop in runs(finite[rows[0], first:last]) + first:
+        for finite, rows in groups:
+            for start, stop in runs(finite[first:last]) + first:
                 yield rows, int(start), int(stop)
 
 

@@ -214,6 +214,17 @@ def _subtract(block: np.ndarray, chosen: np.ndarray, rows: np.ndarray) -> np.nda
 
 
 def _subtract_average(block: np.ndarray) -> np.ndarray:
-    finite = np.isfinite(block)
-    total = block.sum(axis=-2, keepdims=True, dtype=np.float64, where=finite)
-    return (block - total / np.maximum(finite.sum(axis=-2, keepdims=True), 1)).astype(np.float32)
+    total = np.zeros(block[..., 0, :].shape)
+    count = np.zeros(total.shape, dtype=np.int32)
+    n_whole = 0
+    # Channel by channel, since most have no gap, and a masked sum is several times slower.
+    for channel in np.moveaxis(block, -2, 0):
+        finite = np.isfinite(channel)
+        if finite.all():
+            total += channel
+            n_whole += 1
+        elif finite.any():
+            np.add(total, channel, out=total, where=finite)
+            count += finite
+    average = total / np.maximum(count + n_whole, 1)
+    return np.subtract(block, average[..., None, :], out=np.empty(block.shape, dtype=np.float32))

@@ -1,5 +1,6 @@
 """Find flat, clipped, noisy and duplicated channels in windows spread over a recording."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -12,6 +13,8 @@ _CLIPPED_SAMPLES, _CLIPPED_WINDOWS, _FEWEST_CLIPPED = 0.01, 0.25, 8
 # A rounded sine, which dwells longest at its peaks, has 2.4 times as many samples there as on the next level.
 _PILE_UP = 4
 _FEWEST_PEERS = 3
+# As in mLAH1, uLAH1 and LAH_micro1.
+_MICROWIRE = re.compile(r"^[muµμ]_?[A-Z]|(?i:micro)")
 
 
 def spread(count: int) -> np.ndarray:
@@ -31,8 +34,8 @@ def windows(segments: np.ndarray, sfreq: float) -> tuple[np.ndarray, int]:
 
 def sizes(x: np.ndarray) -> np.ndarray:
     """For x (window, row, time), each row's median standard deviation over the windows where it varies."""
-    spreads = _deviations(x)
-    return _median(np.where(spreads > 0, spreads, np.nan))
+    spreads = _measure_deviations(x)
+    return _take_median(np.where(spreads > 0, spreads, np.nan))
 
 
 def bad_channels(
@@ -40,34 +43,36 @@ def bad_channels(
 ) -> np.ndarray:
     """Why each row of x (window, row, time), in volts, is bad; empty if it is not.
 
-    A row is compared with the median of the others of its kind.
+    A row is compared with the median of the others of its kind. Micro-wires are a kind of their own.
     """
-    spreads = _deviations(x)
+    spreads = _measure_deviations(x)
     # Where every channel stands still, the amplifier was off, which is no fault of any one.
     live = (spreads > 0).any(axis=1)
     if live.any() and not live.all():
         x, spreads = x[live], spreads[live]
-    size, rough = _median(spreads), _median(_deviations(x, differences=True))
+    size, roughness = _take_median(spreads), _take_median(_measure_deviations(x, differences=True))
     reasons = np.full(len(names), "", dtype=object)
     seen: dict[bytes, str] = {}
+    is_microwire = np.array([bool(_MICROWIRE.search(name)) for name in names])
     for row, name in enumerate(names):
-        peers = (np.asarray(kinds) == kinds[row]) & (rough > 0) & (np.arange(len(names)) != row)
+        is_alike = (np.asarray(kinds) == kinds[row]) & (is_microwire == is_microwire[row])
+        peers = is_alike & (roughness > 0) & (np.arange(len(names)) != row)
         usual = np.median(size[peers]) if peers.any() else 0.0
-        ratio = rough[row] / np.median(rough[peers]) if peers.sum() >= _FEWEST_PEERS else 0
+        ratio = roughness[row] / np.median(roughness[peers]) if peers.sum() >= _FEWEST_PEERS else 0
         if np.isnan(size[row]):
             reasons[row] = "no samples"
         elif size[row] <= min(_FLAT_RATIO * usual, _FLAT_VOLTS):
             reasons[row] = "flat"
         elif (twin := seen.setdefault(x[:, row].tobytes(), name)) != name:
             reasons[row] = f"duplicate of {twin}"
-        elif share := _clipped(x[:, row]):
+        elif share := _measure_clipping(x[:, row]):
             reasons[row] = f"clipped: {share:.0%} of its samples lie on a limit"
         elif ratio > noisy:
             reasons[row] = f"noisy: {ratio:.0f} times the other channels' change from sample to sample"
     return reasons
 
 
-def _deviations(x: np.ndarray, differences: bool = False) -> np.ndarray:
+def _measure_deviations(x: np.ndarray, differences: bool = False) -> np.ndarray:
     """(window, row): standard deviations of the finite samples."""
     out = np.full(x.shape[:2], np.nan)
     for number, window in enumerate(x):
@@ -79,12 +84,12 @@ def _deviations(x: np.ndarray, differences: bool = False) -> np.ndarray:
     return out
 
 
-def _median(values: np.ndarray) -> np.ndarray:
+def _take_median(values: np.ndarray) -> np.ndarray:
     known = ~np.isnan(values).all(axis=0)
     return np.where(known, np.nanmedian(np.where(known, values, 0), axis=0), np.nan)
 
 
-def _clipped(x: np.ndarray) -> float:
+def _measure_clipping(x: np.ndarray) -> float:
     """The share of x (window, time) that piles up on its highest or lowest value, or 0 if little does."""
     levels, counts = np.unique(x[np.isfinite(x)], return_counts=True)
     railing = counts[0] + counts[-1] > counts.sum() / 2

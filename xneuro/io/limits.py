@@ -5,6 +5,8 @@ from xneuro._model.errors import InputError
 LIMITS = {
     "channels": 4096,
     "samples a channel": 2**31,
+    "samples a second": 1_000_000,
+    "seconds a record": 1_000_000,
     "bytes of table": 2**27,
     "rows": 1_000_000,
     "columns": 1000,

@@ -28,7 +28,7 @@ def lay_out(clocks: Sequence[Stream], sfreq: float, epoched: bool = False) -> pd
     """
     rows, end = [], 0
     for run, clock in enumerate(clocks):
-        origin = end
+        origin = end - round(clock.starts[0] * sfreq)
         lengths = first_from(clock.lengths * (sfreq / clock.sfreq)).tolist()
         for segment, (start, length) in enumerate(zip(clock.starts.tolist(), lengths, strict=True)):
             first = round(start * sfreq)
@@ -47,8 +47,16 @@ def lay_out(clocks: Sequence[Stream], sfreq: float, epoched: bool = False) -> pd
     return pieces
 
 
+def measure_removed(pieces: pd.DataFrame, sfreq: float) -> np.ndarray:
+    """For each piece, the seconds that were taken out of the gap before it."""
+    lag = pieces["start"] - pieces["first"] / sfreq
+    removed = lag.groupby(pieces["run"]).diff().fillna(0).to_numpy()
+    gaps = (pieces["first"] - (pieces["first"] + pieces["length"]).shift()).to_numpy()
+    return np.where(gaps >= round(LONGEST_GAP * sfreq), np.round(removed * sfreq) / sfreq, 0.0)
+
+
 class _Feed(NamedTuple):
-    """Rows of one stream, and where they go."""
+    """Rows of one stream, and where they go. If they are `epoched`, their segments are trials."""
 
     stream: Stream
     stamp: Stamp
@@ -57,6 +65,7 @@ class _Feed(NamedTuple):
     gain: np.ndarray
     offset: np.ndarray
     kind: str
+    epoched: bool
 
 
 @dataclass(frozen=True)
@@ -79,13 +88,14 @@ class Timeline:
         for run in runs:
             table = run.channels[run.channels["name"].isin(position)]
             kinds = table["kind"].where(table["kind"].isin(["audio", "trigger"]), "")
-            own = []
+            run_feeds = []
             for (stream, kind), group in table.groupby([table["stream"], kinds]):
                 columns = [group["row"], group["name"].map(position), group["gain"], group["offset"]]
                 rows, targets, gain, offset = (column.to_numpy() for column in columns)
-                own.append(_Feed(run.streams[stream], run.stamp, rows, targets, gain, offset, kind))
+                feed = _Feed(run.streams[stream], run.stamp, rows, targets, gain, offset, kind, run.epoched)
+                run_feeds.append(feed)
                 identity.append((run.stamp, int(stream), kind, [column.tolist() for column in columns]))
-            feeds.append(own)
+            feeds.append(run_feeds)
         token = tokenize(repr((identity, pieces.to_numpy().tolist(), sfreq, salt)))
         return cls(sfreq, len(names), pieces.to_records(index=False), feeds, token)
 
@@ -98,23 +108,23 @@ class Timeline:
         firsts, lengths = self.pieces["first"], self.pieces["length"]
         for piece in self.pieces[(firsts < stop) & (firsts + lengths > start)]:
             low, high = max(start, piece["first"]), min(stop, piece["first"] + piece["length"])
+            view, skipped = out[:, low - start : high - start], int(low - piece["first"])
             for feed in self.feeds[piece["run"]]:
-                # A stream of one segment, such as a microphone, runs through the gaps of the others.
-                segment = min(int(piece["segment"]), len(feed.stream.starts) - 1)
-                origin = (piece["start"] - feed.stream.starts[segment]) * feed.stream.sfreq
-                view = out[:, low - start : high - start]
-                _fill(view, feed, segment, origin, int(low - piece["first"]), feed.stream.sfreq / self.sfreq)
+                stream = feed.stream
+                for segment in _match_segments(feed, piece, self.sfreq):
+                    origin = (piece["start"] - stream.starts[segment]) * stream.sfreq
+                    _fill(view, feed, segment, origin, skipped, stream.sfreq / self.sfreq)
         return out
 
     def continuous(self, chunks: tuple[int, ...]) -> da.Array:
         """(channel, time), lazily."""
-        return self._lazy(functools.partial(_time_block, self), ((self.width,), chunks))
+        return self._lazy(functools.partial(_read_time_block, self), ((self.width,), chunks))
 
     def trials(self, slot: int) -> da.Array:
         """(trial, channel, time), lazily, where each piece lies in its own `slot` samples."""
         shape = (len(self.pieces), self.width, slot)
         chunks = da.core.normalize_chunks((batch_size(4 * self.width * slot), -1, -1), shape)
-        return self._lazy(functools.partial(_trial_block, self, slot), chunks)
+        return self._lazy(functools.partial(_read_trial_block, self, slot), chunks)
 
     def _lazy(self, task: Any, chunks: Any) -> da.Array:
         return from_reader(task, chunks, np.float32, "ingest", self.token)
@@ -125,13 +135,27 @@ def time_chunks(n: int, channels: int) -> tuple[int, ...]:
     return da.core.normalize_chunks(block_length(channels), (n,))[0]
 
 
-def _time_block(timeline: Timeline, region: Region) -> np.ndarray:
+def _read_time_block(timeline: Timeline, region: Region) -> np.ndarray:
     return timeline.read(region[1].start, region[1].stop)
 
 
-def _trial_block(timeline: Timeline, slot: int, region: Region) -> np.ndarray:
+def _read_trial_block(timeline: Timeline, slot: int, region: Region) -> np.ndarray:
     first, last = region[0].start, region[0].stop
     return timeline.read(first * slot, last * slot).reshape(timeline.width, -1, slot).swapaxes(0, 1)
+
+
+def _match_segments(feed: _Feed, piece: Any, sfreq: float) -> list[int]:
+    """The segments of a feed that lie in a piece. A microphone can have gaps of its own, or none."""
+    stream, segment = feed.stream, int(piece["segment"])
+    if feed.epoched:
+        return [segment]
+    # Segments that only touch the piece, but for rounding, have nothing for it.
+    slack = 0.5 / max(sfreq, stream.sfreq)
+    start, stop = piece["start"] + slack, piece["start"] + piece["length"] / sfreq - slack
+    stops = stream.starts + stream.lengths / stream.sfreq
+    if segment < len(stops) and stream.starts[segment] <= start and stop <= stops[segment]:
+        return [segment]
+    return np.flatnonzero((stream.starts <= stop) & (stops > start)).tolist()
 
 
 def _fill(out: np.ndarray, feed: _Feed, segment: int, origin: float, first: int, stride: float) -> None:
@@ -141,9 +165,11 @@ def _fill(out: np.ndarray, feed: _Feed, segment: int, origin: float, first: int,
         start = round(origin) + first
         low, high = max(start, 0), min(start + out.shape[1], n)
         if high > low:
-            _scale(feed, _stored(feed, segment, low, high), out[:, low - start : high - start], feed.targets)
+            _scale(
+                feed, _read_stored(feed, segment, low, high), out[:, low - start : high - start], feed.targets
+            )
         return
-    read = functools.partial(_values, feed, segment)
+    read = functools.partial(_read_values, feed, segment)
     positions = origin + np.arange(first, first + out.shape[1]) * stride
     inside = np.searchsorted(positions, [-1e-4, n - 1e-4])
     step, halo = max(int(_VALUES_AT_ONCE / len(feed.rows) / stride), 1), resampling.reach(stride) + 2
@@ -159,9 +185,9 @@ def _fill(out: np.ndarray, feed: _Feed, segment: int, origin: float, first: int,
         out[feed.targets, at : at + len(some)] = values
 
 
-def _values(feed: _Feed, segment: int, start: int, stop: int) -> np.ndarray:
+def _read_values(feed: _Feed, segment: int, start: int, stop: int) -> np.ndarray:
     out = np.empty((len(feed.rows), stop - start), dtype=np.float32)
-    _scale(feed, _stored(feed, segment, start, stop), out, range(len(out)))
+    _scale(feed, _read_stored(feed, segment, start, stop), out, range(len(out)))
     return out
 
 
@@ -169,10 +195,14 @@ def _scale(feed: _Feed, stored: np.ndarray, out: np.ndarray, targets: Any) -> No
     # Row by row, so that each stays in the cache. Only 16-bit numbers are exact in float32.
     number = np.float32 if stored.dtype.itemsize <= 2 else np.float64
     for row, target, gain, offset in zip(stored, targets, feed.gain, feed.offset, strict=True):
-        np.add(row * number(gain), number(offset), out=out[target], casting="same_kind")
+        if number is np.float32:
+            np.multiply(row, number(gain), out=out[target])
+            out[target] += number(offset)
+        else:
+            np.add(row * number(gain), number(offset), out=out[target], casting="same_kind")
 
 
-def _stored(feed: _Feed, segment: int, start: int, stop: int) -> np.ndarray:
+def _read_stored(feed: _Feed, segment: int, start: int, stop: int) -> np.ndarray:
     file = feed.stamp[0][0]
     try:
         if stamp_of(path for path, *_ in feed.stamp) != feed.stamp:
@@ -182,7 +212,7 @@ def _stored(feed: _Feed, segment: int, start: int, stop: int) -> np.ndarray:
             raise ValueError("it ends early")
     except (XneuroError, MemoryError):
         raise
-    except Exception as error:  # The readers underneath raise every kind of error on a damaged file.
+    except Exception as error:  # The libraries underneath raise every kind of error.
         raise InputError(
             f"{file} cannot be read from sample {start} ({error}). Check that it is whole, and that every "
             "worker reaches it by this path."

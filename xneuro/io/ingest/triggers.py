@@ -1,89 +1,65 @@
-"""Events from a trigger channel: the steps of a digital one, or the pulses of an analogue one."""
+"""Events from a trigger channel: the codes of a digital one, or the pulses of an analogue one."""
 
+import functools
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from xneuro.io.ingest.trigger_codes import Block, find_codes
+from xneuro.io.ingest.trigger_pulses import find_pulses
 from xneuro.io.readers.run import Stream
 
 _BLOCK = 2**17
-# A digital channel holds its value. One that changes on more of its samples than this is analogue.
-_MOST_CHANGES = 0.2
-_MOST_LEVELS = 2**16
-# Shares of the way from rest to the peak at which a pulse begins and ends.
-_ON, _OFF = 0.6, 0.4
 
 
-def trigger_events(stream: Stream, channel: Any, analogue: bool) -> pd.DataFrame | None:
-    """`onset`, `duration`, `trial_type` and `value` of each change to a value other than the resting one.
+def trigger_events(
+    stream: Stream, channel: Any, analogue: bool, *, mask: int | None = None, notes: list[str] | None = None
+) -> pd.DataFrame | None:
+    """`onset`, `duration`, `trial_type` and `value` of each code or pulse on `channel`, a row of a run's.
 
-    `channel` is a row of a run's channels. An analogue one gives None, unless `analogue` allows it.
+    An analogue channel gives None, unless `analogue` allows it. `mask` picks the bits of a digital one.
+    Doubts are added to `notes`.
     """
-    steps = _steps(_blocks(stream, channel), _MOST_CHANGES * stream.lengths.sum() + len(stream.lengths))
-    if steps is None or _is_jitter(steps):
-        if not analogue:
-            return None
-        steps = _steps(_thresholded(stream, channel), np.inf)
-    assert steps is not None
-    segment, sample, value = steps[:, 0].astype(int), steps[:, 1], steps[:, 2]
-    is_last = np.diff(segment, append=-1) != 0
-    held = np.where(is_last, stream.lengths[segment], np.roll(sample, -1)) - sample
-    # Scaling to the file's range leaves whole numbers a little off.
-    if np.abs(value - np.round(value)).max() < 0.1:
-        value = np.round(value).astype(np.int64)
-    levels, which = np.unique(value, return_inverse=True)
-    rest = 0 if 0 in levels else levels[np.bincount(which, held).argmax()]
-    begins = (value != rest) & (sample > 0)
+    read_blocks = functools.partial(_read_blocks, stream, channel)
+    doubts: list[str] = []
+    scale = (channel["gain"], channel["offset"])
+    found = find_codes(read_blocks(), stream, scale, mask, doubts)
+    # A photodiode with no noise has two levels as a digital line does, and still flickers.
+    is_sensor = found is not None and channel["kind"] != "trigger" and found["value"].nunique() == 1
+    if found is None and not analogue:
+        return None
+    if found is None:
+        doubts = [] if mask is None else ["is analogue, so trigger_mask= does not apply to it."]
+        found = find_pulses(read_blocks, stream.sfreq, doubts).assign(value=1)
+    elif is_sensor and mask is None:
+        doubts = []
+        found = find_pulses(read_blocks, stream.sfreq, doubts).assign(value=found["value"].iloc[0])
+    elif analogue and found.empty:
+        doubts.append("never leaves its resting value, so it gives no events.")
+    if notes is not None:
+        notes += [f"{channel['name']} {doubt}" for doubt in doubts]
     return pd.DataFrame(
         {
-            "onset": stream.starts[segment[begins]] + sample[begins] / stream.sfreq,
-            "duration": held[begins] / stream.sfreq,
+            "onset": stream.starts[found["segment"].to_numpy(int)] + found["start"].to_numpy() / stream.sfreq,
+            "duration": (found["stop"] - found["start"]).to_numpy() / stream.sfreq,
             "trial_type": channel["name"],
-            "value": value[begins],
+            "value": found["value"].to_numpy(),
         }
     )
 
 
-def _is_jitter(steps: np.ndarray) -> bool:
-    """Whether most changes are a converter's last bit, tiny beside the pulses, or between too many levels."""
-    changes, held = np.abs(np.diff(steps[:, 2])), np.diff(steps[:, 1])
-    tiny = changes.size and np.median(changes) < 1e-2 * np.ptp(steps[:, 2]) and np.median(held) < 20
-    return bool(tiny) or len(np.unique(steps[:, 2])) > _MOST_LEVELS
-
-
-def _blocks(stream: Stream, channel: Any) -> Iterator[tuple[int, int, np.ndarray]]:
-    """The segment, the first sample and the values of each block."""
+def _read_blocks(stream: Stream, channel: Any) -> Iterator[Block]:
+    """The channel's numbers as the file stores them. A missing sample repeats the one before it."""
     bits = int(np.nan_to_num(channel.get("bits", 0)))
-    for segment, n in enumerate(stream.lengths.tolist()):
-        for start in range(0, n, _BLOCK):
-            stored = stream.read(np.array([channel["row"]]), segment, start, min(start + _BLOCK, n))[0]
-            values = stored & bits if bits else stored.astype(float) * channel["gain"] + channel["offset"]
-            yield segment, start, np.nan_to_num(values)
-
-
-def _steps(blocks: Iterator[tuple[int, int, np.ndarray]], most: float) -> np.ndarray | None:
-    """(step, 3): segment, sample and new value, with each segment's first sample. None past `most` steps."""
-    found, last, count = [], np.nan, 0
-    for segment, start, values in blocks:
-        at = np.flatnonzero(np.diff(values, prepend=last if start else np.nan) != 0)
-        found.append(np.stack([np.full(len(at), segment), start + at, values[at]], axis=1))
-        last, count = values[-1], count + len(at)
-        if count > most:
-            return None
-    return np.concatenate(found)
-
-
-def _thresholded(stream: Stream, channel: Any) -> Iterator[tuple[int, int, np.ndarray]]:
-    """The blocks as 1 during a pulse, which may rise or fall from rest, and 0 between pulses."""
-    summary = np.array([np.quantile(values, [0, 0.5, 1]) for *_, values in _blocks(stream, channel)])
-    low, rest, high = summary[:, 0].min(), np.median(summary[:, 1]), summary[:, 2].max()
-    height = high - rest if high - rest >= rest - low else low - rest
-    state = 0.0
-    for segment, start, values in _blocks(stream, channel):
-        share = (values - rest) / height
-        decided = np.where(share > _ON, 1.0, np.where(share < _OFF, 0.0, np.nan))
-        states = pd.Series(decided).ffill().fillna(state).to_numpy()
-        state = states[-1]
-        yield segment, start, states
+    last = None
+    for segment, length in enumerate(stream.lengths.tolist()):
+        for start in range(0, length, _BLOCK):
+            stored = stream.read(np.array([channel["row"]]), segment, start, min(start + _BLOCK, length))[0]
+            values = (stored & bits if bits else stored).astype(float)
+            if not np.isfinite(values).all():
+                known = pd.Series(values).where(np.isfinite(values)).ffill()
+                values = (known.bfill().fillna(0) if last is None else known.fillna(last)).to_numpy()
+            last = values[-1]
+            yield Block(segment, start, values)

@@ -1,11 +1,12 @@
-"""BrainVision, Nihon Kohden, Persyst, EEGLAB and FIF, through MNE, with the checks that it lacks."""
+"""BrainVision, Nihon Kohden and FIF, through MNE, with the checks that it lacks."""
 
 import contextlib
 import functools
 import re
 import tempfile
 import warnings
-from pathlib import Path, PureWindowsPath
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,91 +14,110 @@ import pandas as pd
 
 from xneuro._model.errors import InputError
 from xneuro.io.limits import check_limit
-from xneuro.io.readers.mne_tables import annotation_table, channel_table, epoch_table, stretches_of
-from xneuro.io.readers.run import Run, Stream, check_frames, opened, stamp_of, trials_stream, truncated
+from xneuro.io.readers.files import (
+    Records,
+    find_companion,
+    find_data_file,
+    find_sibling,
+    frames_of,
+    parse_settings,
+    read_sections,
+)
+from xneuro.io.readers.mne_tables import channel_table, epoch_table, tabulate_annotations
+from xneuro.io.readers.run import Run, check_frames, opened, stamp_of, trials_stream, truncated
+from xneuro.io.readers.segments import ReadRows, make_stream
 
-_SAMPLE_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
+_BRAINVISION_TYPES = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": "f4"}
 # Offset and length of the patient's number, name and date of birth in a Nihon Kohden PNT file.
 _PATIENT_FIELDS = ((0x604, 10), (0x62E, 20), (0x660, 10))
+_NIHON_KOHDEN_LOSSES = {".21E": "channels have the amplifier's default names", ".LOG": "there are no events"}
 
 
 def read_brainvision(path: Path) -> list[Run]:
     """A .vhdr header, with its data and markers."""
-    sections = _sections(path)
-    common = {key.lower(): value for key, value in sections.get("common infos", [])}
+    sections = {title: parse_settings(lines) for title, lines in read_sections(path).items()}
+    common = sections.get("common infos", {})
+    if "numberofchannels" not in common:
+        raise InputError(
+            f"{path} states no NumberOfChannels, as a BrainVision header does. Check its format."
+        )
     count = int(common["numberofchannels"])
     check_limit(path, "channels", count)
-    data = _data_file(path, common["datafile"], ".eeg", ".dat")
-    markers = _companion(path, common.get("markerfile", ""), ".vmrk")
-    if common.get("dataformat", "BINARY").upper() == "BINARY":
-        width = _SAMPLE_BYTES[{k.lower(): v for k, v in sections["binary infos"]}["binaryformat"]]
-        check_frames(data, 0, count * width, int(common.get("datapoints") or 0))
-    run, raw = _run("BrainVision", [path, data, *filter(None, [markers])], _open_brainvision, (data, markers))
+    data = find_data_file(path, common["datafile"], ".eeg", ".dat")
+    markers = find_companion(path, common.get("markerfile", ""), ".vmrk")
+    is_binary = common.get("dataformat", "BINARY").upper() == "BINARY"
+    binary = _open_binary(data, count, common, sections["binary infos"]) if is_binary else None
+
+    files = [path, data, *filter(None, [markers])]
+    run, raw = _read_raw("BrainVision", files, _open_brainvision, data, markers)
+    # Each entry has a name, a reference, a resolution and a unit, and may end early.
+    entries = [
+        [*sections["channel infos"][f"ch{number + 1}"].split(","), "", "", ""] for number in range(count)
+    ]
+    run.channels["name"] = [entry[0].replace(r"\1", ",") for entry in entries]
+    run.channels["unit"] = [entry[3].strip() or "µV" for entry in entries]
+    run.channels["gain"] = [float(entry[2] or 1) for entry in entries]
+    if binary is None:
+        run.channels["gain"] /= [channel["cal"] * channel["range"] for channel in raw.info["chs"]]
+    else:
+        run.streams = [make_stream(run.streams[0].sfreq, *binary)]
     if markers is None and common.get("markerfile"):
         run.notes.append("The marker file is missing, so the file's events and pauses are not known.")
-    entries = {key.lower(): [*value.split(","), "", "", ""] for key, value in sections["channel infos"]}
-    fields = [entries[f"ch{number + 1}"] for number in range(count)]
-    run.channels["name"] = [field[0].replace(r"\1", ",") for field in fields]
-    run.channels["unit"] = [field[3].strip() or "µV" for field in fields]
-    run.channels["gain"] = [
-        float(field[2] or 1) / (channel["cal"] * channel["range"])
-        for field, channel in zip(fields, raw.info["chs"], strict=True)
-    ]
     return [run]
 
 
-def read_persyst(path: Path) -> list[Run]:
-    """A .lay header, with its data."""
-    sections = _sections(path)
-    about = {key.lower(): value for key, value in sections["fileinfo"]}
-    count = int(about["waveformcount"])
-    check_limit(path, "channels", count)
-    data = _data_file(path, about["file"])
-    if int(about.get("headerlength") or 0):
-        raise InputError(
-            f"{path} describes another maker's file, {data.name}. Give that file, or export EDF."
-        )
-    check_frames(data, 0, count * (4 if int(about["datatype"]) == 7 else 2))
-    clock = np.array(sections.get("sampletimes", []), dtype=float).reshape(-1, 2)
-    slips = np.diff(clock[:, 1]) - np.diff(clock[:, 0]) / float(about["samplingrate"])
-    run, _ = _run(
-        "Persyst", [path, data], _open, "read_raw_persyst", edges=clock[1:, 0][np.abs(slips) > 0.05]
-    )
-    run.channels["name"] = [name for name, _ in sections["channelmap"]]
-    private = ("first", "last", "fullname", "id", "medicalrecordn", "birthdate", "comments1")
-    run.identifiers += [value for key, value in sections.get("patient", []) if key.lower() in private]
-    return [run]
+def _open_binary(
+    data: Path, count: int, common: dict[str, str], binary: dict[str, str]
+) -> tuple[ReadRows, int]:
+    """A way to read the samples, and how many there are. MNE would ignore their byte order."""
+    sample = _BRAINVISION_TYPES[binary["binaryformat"]]
+    length = check_frames(data, 0, count * np.dtype(sample).itemsize, int(common.get("datapoints") or 0))
+    is_big_endian = binary.get("usebigendianorder", "").upper() == "YES"
+    if is_big_endian and sample == "f4":
+        # Writers differ on whether the key holds for floats. In the wrong order, their sizes are wild.
+        is_big_endian = _spread_exponents(data, ">f4") < _spread_exponents(data, "<f4")
+    sample = (">" if is_big_endian else "<") + sample
+    if common.get("dataorientation", "").upper() == "VECTORIZED":
+        return functools.partial(_read_vectorized, Records(data, 0, np.dtype(sample)), length), length
+    return frames_of(data, 0, sample, count).read_rows, length
+
+
+def _spread_exponents(data: Path, sample: str) -> float:
+    """How far from 1 the first values lie, in powers of two."""
+    exponents = np.fromfile(data, sample.replace("f", "u"), 2**16) >> 23 & 0xFF
+    return float(np.abs(exponents.astype(int) - 127).mean())
+
+
+def _read_vectorized(samples: Records, length: int, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
+    return np.stack([samples.read(row * length + start, row * length + stop) for row in rows.tolist()])
+
+
+def _open_brainvision(path: Path, data: Path, markers: Path | None, verbose: str = "error") -> Any:
+    import mne
+
+    # MNE fails on two channels of one name, so it reads a header in which each is called by its number.
+    head = re.split(rb"\[Coordinates\]|\[Comment\]", path.read_bytes())[0]
+    numbered = re.sub(rb"(?im)^(Ch\d+)=[^,\r\n]*", rb"\1=\1", head).replace(b"=UINT_16", b"=INT_16")
+    with tempfile.TemporaryDirectory() as folder:
+        header = Path(folder, "numbered.vhdr")
+        header.write_bytes(numbered)
+        overrides = {"data_fname": data, "marker_fname": markers or False}
+        return mne.io.read_raw_brainvision(header, overrides=overrides, verbose=verbose)
 
 
 def read_nihon_kohden(path: Path) -> list[Run]:
     """An .EEG file, with the .21E, .LOG and .PNT beside it."""
-    beside = {end: file for end in (".21E", ".LOG", ".PNT") if (file := _sibling(path, end))}
-    run, raw = _run("Nihon Kohden", [path, *beside.values()], _open, "read_raw_nihon")
+    beside = {ending: file for ending in (".21E", ".LOG", ".PNT") if (file := find_sibling(path, ending))}
+    run, raw = _read_raw("Nihon Kohden", [path, *beside.values()], _open_raw, "read_raw_nihon")
     if list(run.channels["name"]) != raw.ch_names:
         raise InputError(f"{path} has two channels of one name, which MNE scales wrongly. Export it as EDF.")
-    for end, loss in (
-        (".21E", "channels have the amplifier's default names"),
-        (".LOG", "there are no events"),
-    ):
-        if end not in beside:
-            run.notes.append(f"No {end} file lies beside the recording, so {loss}.")
+    for ending, loss in _NIHON_KOHDEN_LOSSES.items():
+        if ending not in beside:
+            run.notes.append(f"No {ending} file lies beside the recording, so {loss}.")
     if ".PNT" in beside:
         patient = beside[".PNT"].read_bytes()
-        run.identifiers += [patient[at : at + n].decode("latin-1").strip("\0") for at, n in _PATIENT_FIELDS]
-    return [run]
-
-
-def read_eeglab(path: Path) -> list[Run]:
-    """A .set file, continuous or epoched, with its .fdt if it has one."""
-    files = [path, *filter(None, [_sibling(path, ".fdt")])]
-    try:
-        run, raw = _run("EEGLAB", files, _open, "read_raw_eeglab")
-    except TypeError as error:
-        if "number of trials" not in str(error):
-            raise
-        return [_epochs("EEGLAB", files, "read_epochs_eeglab")]
-    if Path(raw.filenames[0]).suffix.lower() == ".fdt":
-        check_frames(Path(raw.filenames[0]), 0, 4 * len(raw.ch_names), raw.n_times)
+        for start, length in _PATIENT_FIELDS:
+            run.identifiers.append(patient[start : start + length].decode("latin-1").strip("\0"))
     return [run]
 
 
@@ -107,130 +127,74 @@ def read_fif(path: Path) -> list[Run]:
 
     with warnings.catch_warnings(action="ignore"):
         is_epoched = mne.what(path) == "epochs"
-    return [
-        _epochs("FIF", [path], "read_epochs") if is_epoched else _run("FIF", [path], _open, "read_raw_fif")[0]
-    ]
-
-
-def _sections(path: Path) -> dict[str, list[tuple[str, str]]]:
-    """The entries of a header in the style of an INI file, where keys may repeat."""
-    check_limit(path, "bytes of table", path.stat().st_size)
-    content = path.read_bytes()
-    try:
-        text = content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        text = content.decode("cp1252", "replace")
-    sections: dict[str, list[tuple[str, str]]] = {}
-    entries: list[tuple[str, str]] = []
-    for line in map(str.strip, text.splitlines()):
-        if line.startswith("[") and line.endswith("]"):
-            entries = sections.setdefault(line[1:-1].lower(), [])
-        elif "=" in line and not line.startswith(";"):
-            key, _, value = line.partition("=")
-            entries.append((key.strip(), value.strip()))
-    return sections
-
-
-def _sibling(path: Path, suffix: str) -> Path | None:
-    return next(
-        (p for end in (suffix.upper(), suffix.lower()) if (p := path.with_suffix(end)).is_file()), None
+    if not is_epoched:
+        return [_read_raw("FIF", [path], _open_raw, "read_raw_fif")[0]]
+    _, epochs = opened(_load_epochs, stamp_of([path]), path)
+    stream = trials_stream(float(epochs.info["sfreq"]), epochs.tmin, _load_epochs, path)
+    run = Run(
+        "FIF", [path], _describe_channels("FIF", epochs.info), [stream], epoch_table(epochs), epoched=True
     )
+    run.identifiers = _list_identifiers(epochs.info)
+    return [run]
 
 
-def _companion(header: Path, stated: str, *suffixes: str) -> Path | None:
-    """The file that a header names, or that was renamed along with it."""
-    named = header.with_name(PureWindowsPath(stated).name or "?")
-    renamed = [file for suffix in suffixes if (file := _sibling(header, suffix))]
-    if named.is_file() and renamed and named.stem.lower() != header.stem.lower():
-        raise InputError(
-            f"{header} names {named.name}, and {renamed[0].name} lies beside it too. Correct the header, or "
-            "move the wrong file away."
-        )
-    return named if named.is_file() else next(iter(renamed), None)
-
-
-def _data_file(header: Path, stated: str, *suffixes: str) -> Path:
-    data = _companion(header, stated, *suffixes)
-    if data is None:
-        raise InputError(
-            f"{header} is a header, and its data file {stated} is missing. Put it in that folder."
-        )
-    return data
-
-
-def _open(path: Path, reader: str, verbose: str = "error") -> Any:
+def _load_epochs(path: Path) -> tuple[np.ndarray, Any]:
     import mne
 
-    # MNE prints a birth date that it cannot parse.
-    with contextlib.redirect_stdout(None):
-        return getattr(mne.io, reader)(path, verbose=verbose)
-
-
-def _open_brainvision(path: Path, files: tuple[Path, Path | None], verbose: str = "error") -> Any:
-    import mne
-
-    # MNE fails on two channels of one name, so it reads a header in which each is called by its number.
-    head = re.split(rb"\[Coordinates\]|\[Comment\]", path.read_bytes())[0]
-    numbered = re.sub(rb"(?im)^(Ch\d+)=[^,\r\n]*", rb"\1=\1", head)
-    with tempfile.TemporaryDirectory() as folder:
-        header = Path(folder, "numbered.vhdr")
-        header.write_bytes(numbered)
-        overrides = {"data_fname": files[0], "marker_fname": files[1] or False}
-        return mne.io.read_raw_brainvision(header, overrides=overrides, verbose=verbose)
-
-
-def _run(form: str, files: list[Path], opener: Any, how: Any, edges: Any = ()) -> tuple[Run, Any]:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        raw = opener(files[0], how, "warning")
-    said = "\n".join(str(warning.message) for warning in caught)
-    if "Invalid tag" in said or "but next file" in said:
-        raise truncated(files[0], "it ends early, or a later part of it is missing")
-    sfreq, spans = float(raw.info["sfreq"]), stretches_of(raw, edges)
-    read = functools.partial(_read, functools.partial(opened, opener, stamp_of(files), files[0], how), spans)
-    stream = Stream(sfreq, spans[:, 0] / sfreq, spans[:, 1] - spans[:, 0], read)
-    run = Run(form, files, _channels(form, raw.info), [stream], annotation_table(raw))
-    run.identifiers += _identifiers(raw.info)
-    if lost := re.search(r"Omitted (\d+) annotation", said):
-        run.notes.append(f"{lost[1]} of the file's events lie outside its samples. It may be truncated.")
-    return run, raw
-
-
-def _read(load: Any, spans: np.ndarray, rows: np.ndarray, segment: int, start: int, stop: int) -> np.ndarray:
-    return load().get_data(rows, start=int(spans[segment, 0]) + start, stop=int(spans[segment, 0]) + stop)
-
-
-def _load_epochs(path: Path, reader: str) -> tuple[np.ndarray, Any]:
-    import mne
-
-    epochs = getattr(mne, reader)(path, verbose="error")
+    epochs = mne.read_epochs(path, verbose="error")
     return epochs.get_data(np.arange(len(epochs.ch_names)), copy=False), epochs
 
 
-def _epochs(form: str, files: list[Path], reader: str) -> Run:
-    _, epochs = opened(_load_epochs, stamp_of(files[:1]), files[0], reader)
-    stream = trials_stream(float(epochs.info["sfreq"]), epochs.tmin, _load_epochs, files[0], reader)
-    channels, events = _channels(form, epochs.info), epoch_table(epochs)
-    return Run(form, files, channels, [stream], events, epoched=True, identifiers=_identifiers(epochs.info))
+def _open_raw(path: Path, reader: str, verbose: str = "error") -> Any:
+    import mne
+
+    return getattr(mne.io, reader)(path, verbose=verbose)
 
 
-def _channels(form: str, info: Any) -> pd.DataFrame:
+def _read_raw(form: str, files: list[Path], opener: Callable[..., Any], *arguments: Any) -> tuple[Run, Any]:
+    """The run that `opener(files[0], *arguments)` gives, and MNE's object."""
+    # MNE prints its warnings as well as raising them.
+    with warnings.catch_warnings(record=True) as caught, contextlib.redirect_stdout(None):
+        warnings.simplefilter("always")
+        raw = opener(files[0], *arguments, "warning")
+    load = functools.partial(opened, opener, stamp_of(files), files[0], *arguments)
+    stream = make_stream(float(raw.info["sfreq"]), functools.partial(_read_samples, load), raw.n_times)
+    run = Run(form, files, _describe_channels(form, raw.info), [stream], tabulate_annotations(raw))
+    run.identifiers = _list_identifiers(raw.info)
+    for warning in caught:
+        text = str(warning.message)
+        if "Invalid tag" in text or "but next file" in text:
+            raise truncated(files[0], "it ends early, or a later part of it is missing")
+        if lost := re.search(r"Omitted (\d+) annotation", text):
+            run.notes.append(f"{lost[1]} of the file's events lie outside its samples. It may be truncated.")
+        else:
+            warnings.warn(warning.message, stacklevel=1)
+    return run, raw
+
+
+def _read_samples(load: Any, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
+    return load().get_data(rows, start=start, stop=stop)
+
+
+def _describe_channels(form: str, info: Any) -> pd.DataFrame:
     table = channel_table(info)
-    # MNE tells twins apart as A1-0 and A1-1, which look like bipolar pairs.
-    names = set(table["name"])
-    twins = {name[:-2] for name in names if name.endswith("-0") and name[:-1] + "1" in names}
-    twins = {stem for stem in twins if form == "Nihon Kohden" or re.search(r"(?i)(\d|ref)$", stem)}
-    table["name"] = [
-        stem if (stem := re.sub(r"-\d+$", "", name)) in twins else name for name in table["name"]
-    ]
+    table["name"] = _restore_twins(list(table["name"]), any_name=form == "Nihon Kohden")
     if form == "FIF":
         return table.assign(unit="V", kind=table["kind"].replace("eeg", ""))
     # Elsewhere MNE guesses the kinds, and positions are those of a scalp template if there are any.
-    kinds = table["kind"].replace("eeg", "") if form == "EEGLAB" else ""
-    gain = np.where(table["kind"] == "trigger", 1.0, 1e6) if form == "EEGLAB" else 1e6
-    return table[["name"]].assign(unit="µV", gain=gain, kind=kinds)
+    return table[["name"]].assign(unit="µV", gain=1e6, kind="")
 
 
-def _identifiers(info: Any) -> list[str]:
+def _restore_twins(names: list[str], any_name: bool) -> list[str]:
+    """MNE tells twins apart as A1-0 and A1-1, which look like bipolar pairs."""
+    twins = {name[:-2] for name in names if name.endswith("-0") and name[:-1] + "1" in names}
+    twins = {stem for stem in twins if any_name or re.search(r"(?i)(\d|ref)$", stem)}
+    stems = [re.sub(r"-\d+$", "", name) for name in names]
+    return [stem if stem in twins else name for stem, name in zip(stems, names, strict=True)]
+
+
+def _list_identifiers(info: Any) -> list[str]:
     patient = info["subject_info"] or {}
-    return [str(patient[key]) for key in patient if key.endswith(("name", "id", "birthday")) and patient[key]]
+    return [
+        str(value) for key, value in patient.items() if key.endswith(("name", "id", "birthday")) and value
+    ]

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from xneuro._model.schema import NEURAL_KINDS
+from xneuro.io.readers.run import event_table
+from xneuro.io.readers.segments import classify_marks, find_spans
 
 _AUX_KINDS = {"stim": "trigger", "ecg": "ecg"}
-_EDGES = ("bad boundary", "edge boundary", "boundary", "new segment/")
-_SKIP = "bad_acq_skip"
 
 
 def channel_table(info: Any) -> pd.DataFrame:
@@ -26,31 +26,25 @@ def channel_table(info: Any) -> pd.DataFrame:
     return table
 
 
+def tabulate_annotations(raw: Any) -> pd.DataFrame:
+    """Every annotation, with its onset from the first sample."""
+    marks = raw.annotations
+    return event_table(marks.onset - raw.first_time, marks.duration, marks.description)
+
+
 def annotation_table(raw: Any) -> pd.DataFrame:
-    """Annotations as events, with onsets from the first sample. Marks of joins between runs are left out."""
-    notes = raw.annotations
-    table = pd.DataFrame(
-        {
-            "onset": notes.onset - raw.first_time,
-            "duration": notes.duration,
-            "trial_type": list(notes.description),
-        }
-    )
-    kept = np.array([text.lower() not in (*_EDGES, _SKIP) for text in notes.description], dtype=bool)
-    return table[kept].reset_index(drop=True)
+    """The annotations that are events: not those that mark joins between runs, or padding."""
+    table = tabulate_annotations(raw)
+    is_join, is_padding = classify_marks(table["trial_type"])
+    return table[~is_join & ~is_padding].reset_index(drop=True)
 
 
-def stretches_of(raw: Any, edges: Any = ()) -> np.ndarray:
-    """(segment, 2): the samples between joins of runs and skips of the amplifier. `edges` are more joins."""
-    notes, n = raw.annotations, int(raw.n_times)
-    texts = np.array([text.lower() for text in notes.description], dtype=object)
-    seconds = np.stack([notes.onset, notes.onset + notes.duration], axis=1) - raw.first_time
-    # A join is marked on the first sample after it, or half a sample before that.
-    samples = np.ceil(seconds * raw.info["sfreq"] - 0.25)
-    skips = samples[texts == _SKIP]
-    cuts = np.unique(np.clip([0, n, *edges, *samples[np.isin(texts, _EDGES), 0], *skips.flat], 0, n))
-    skipped = ((cuts[:-1, None] >= skips[:, 0]) & (cuts[:-1, None] < skips[:, 1])).any(axis=1)
-    return np.stack([cuts[:-1], cuts[1:]], axis=1)[~skipped].astype(np.int64)
+def stretches_of(raw: Any) -> np.ndarray:
+    """(segment, 2): the samples between joins of runs and skips of the amplifier."""
+    table = tabulate_annotations(raw)
+    is_join, is_padding = classify_marks(table["trial_type"])
+    spans = np.stack([table["onset"], table["onset"] + table["duration"]], axis=1)
+    return find_spans(int(raw.n_times), raw.info["sfreq"], spans[is_join, 0], spans[is_padding])
 
 
 def epoch_table(epochs: Any) -> pd.DataFrame:

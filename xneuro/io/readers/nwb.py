@@ -1,6 +1,11 @@
-"""NWB 2, through h5py. pynwb refuses a whole file for one fault in a part that is not needed here."""
+"""NWB 2, through pynwb, which follows the links and references within a file and between files.
+
+pynwb refuses to make objects of a whole file for one fault in any part of it. So this reads the stage before:
+its builders, which are the file's groups, datasets and attributes, with links and references resolved.
+"""
 
 import functools
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -8,148 +13,306 @@ import numpy as np
 import pandas as pd
 
 from xneuro._model.errors import InputError, listing
+from xneuro._model.events import as_list
 from xneuro.io.limits import check_limit
-from xneuro.io.readers.run import Run, Stream
+from xneuro.io.readers.clock import Clock, fit_clock, group_stamps
+from xneuro.io.readers.run import Run, Stream, damaged, event_table, merge_events
+from xneuro.io.readers.segments import make_stream
 
 _MOST_AUX = 8
 _STAMPS_AT_ONCE = 2**20
+# A series with fewer samples between its gaps is a list of moments, not a signal.
+_FEWEST_SAMPLES = 100
+# Many files hold mm where the schema asks for microns. No head measures more mm than this.
+_MOST_MILLIMETRES = 400
 
 
-def read_nwb(path: Path, *, series: str | None = None) -> list[Run]:
-    """The acquired ElectricalSeries, or the one called `series`, with the other signals and the trials."""
-    import h5py
+def read_nwb(path: Path, *, series: str | None = None, tables: Any = None) -> list[Run]:
+    """The acquired ElectricalSeries, or the one called `series`, with the other signals and the events.
 
-    with h5py.File(path, "r") as file:
-        chosen = _chosen(path, file, series)
-        stream, zero = _stream(path, chosen, None)
-        tables, streams, notes = [_electrodes(file, chosen).assign(stream=0)], [stream], []
-        for name, other in [
-            *file.get("acquisition", {}).items(),
-            *file.get("stimulus/presentation", {}).items(),
-        ]:
-            if _type(other) == "TimeSeries" and "starting_time" in other and _width(other) <= _MOST_AUX:
-                names = [f"{name} {n + 1}" for n in range(_width(other))]
-                table = _scales(other).assign(name=names if len(names) > 1 else name, aux=True)
-                tables.append(table.assign(stream=len(streams)))
-                streams.append(_stream(path, other, zero)[0])
-            elif not chosen.name.startswith(other.name):
-                notes.append(f"The series {name!r} is not read.")
-        run = Run("NWB", [path], pd.concat(tables, ignore_index=True), streams, notes=notes)
-        if "intervals/trials" in file:
-            trials = _table(file["intervals/trials"])
-            start, stop = trials.pop("start_time"), trials.pop("stop_time")
-            # NWB's times count from the session, and a column of times here counts from its event.
-            for name in [
-                name for name in trials if name.endswith("_time") and _is_within(trials[name], start, stop)
-            ]:
-                trials[name] -= start
-                notes.append(f"The trials' {name} lies within each trial, and now counts from its onset.")
-            run.events = pd.concat(
-                [pd.DataFrame({"onset": start - zero, "duration": stop - start}), trials], axis=1
+    `tables` names the tables of events or intervals to read. By default the trials, if there are any.
+    """
+    import pynwb
+
+    with pynwb.NWBHDF5IO(str(path), "r") as io:
+        root = io.read_builder()
+        groups = dict(_walk(root))
+        types = {name: _list_types(group, io.manager.namespace_catalog) for name, group in groups.items()}
+        electrical = [name for name in groups if "ElectricalSeries" in types[name]]
+        electrical = [name for name in electrical if "SpikeEventSeries" not in types[name]]
+        if series is None:
+            _check_links(path)
+        chosen = groups[_choose_series(path, electrical, series)]
+        check_limit(path, "channels", _count_columns(chosen))
+        clock = _fit_series_clock(chosen)
+        if clock is None:
+            raise damaged(
+                path, f"its series {chosen.name!r} has no samples, no rate, or time stamps out of order"
             )
-        for name, table in file.get("intervals", {}).items():
-            if name != "trials":
-                notes.append(
-                    f"The {len(table['id'])} intervals of {name!r} are not read. events= takes a table."
-                )
+
+        tables_of_channels, streams = (
+            [_describe_electrodes(path, chosen)],
+            [_make_stream(chosen, clock, clock)],
+        )
+        files, unread = [path, _locate_file(chosen)], []
+        for name, group in groups.items():
+            if "TimeSeries" not in types[name] or group is chosen:
+                continue
+            is_aux = name not in electrical and name.startswith(("acquisition/", "stimulus/presentation/"))
+            side_clock = _fit_aux_clock(group) if is_aux else None
+            if side_clock is None:
+                unread.append(name)
+                continue
+            tables_of_channels.append(_describe_aux(group).assign(stream=len(streams)))
+            streams.append(_make_stream(group, side_clock, clock))
+            files.append(_locate_file(group))
+
+        run = Run(
+            "NWB", list(dict.fromkeys(files)), pd.concat(tables_of_channels, ignore_index=True), streams
+        )
+        if unread:
+            run.notes.append(f"These series are not read: {listing(unread)}.")
+        listed = {
+            name: group for name, group in groups.items() if types[name] & {"TimeIntervals", "EventsTable"}
+        }
+        run.events = _read_events(path, listed, tables, clock, run.notes)
+        run.identifiers = _read_identifiers(groups.get("general/subject"))
+    _note_microns(run)
     return [run]
 
 
-def _is_within(times: pd.Series, start: pd.Series, stop: pd.Series) -> bool:
-    return (
-        times.dtype.kind == "f" and len(times) > 1 and bool((times.between(start, stop) | times.isna()).all())
-    )
+def _walk(group: Any, prefix: str = "", above: tuple[int, ...] = ()) -> Iterator[tuple[str, Any]]:
+    """Each group below `group` with its path, through links too."""
+    linked = {name: link.builder for name, link in group.links.items() if hasattr(link.builder, "groups")}
+    for name, child in {**group.groups, **linked}.items():
+        if id(child) not in above:
+            yield prefix + name, child
+            yield from _walk(child, f"{prefix}{name}/", (*above, id(group)))
 
 
-def _text(value: Any) -> Any:
+def _list_types(group: Any, catalog: Any) -> set[str]:
+    """A group's type, and those that it extends."""
+    name = _decode(group.attributes.get("neurodata_type"))
+    try:
+        return set(catalog.get_hierarchy(_decode(group.attributes.get("namespace")), name))
+    except (KeyError, ValueError, TypeError):
+        return {name}
+
+
+def _get(group: Any, name: str) -> Any:
+    """The dataset `name`, through a link too; or None."""
+    return group.links[name].builder if name in group.links else group.datasets.get(name)
+
+
+def _decode(value: Any) -> Any:
     return value.decode(errors="replace") if isinstance(value, bytes) else value
 
 
-def _type(group: Any) -> str:
-    return _text(group.attrs.get("neurodata_type", ""))
+def _check_links(path: Path) -> None:
+    """pynwb passes over a broken link, and a processed series would then stand in for the acquired one."""
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        acquired = file.get("acquisition", {})
+        for name in acquired:
+            link = acquired.get(name, getlink=True)
+            if isinstance(link, h5py.ExternalLink) and acquired.get(name) is None:
+                raise InputError(
+                    f"{path} links its series {name!r} to {link.filename}, which is missing. Put it there, or "
+                    'pick another series with reader_options={"series": ...}.'
+                )
 
 
-def _chosen(path: Path, file: Any, name: str | None) -> Any:
-    found: list[str] = []
-    file.visititems(lambda key, item: found.append(key) if _type(item) == "ElectricalSeries" else None)
-    acquired = [key for key in found if key.startswith("acquisition/")]
-    fitting = [key for key in found if name in (key, key.rpartition("/")[2])] if name else acquired or found
+def _choose_series(path: Path, found: list[str], wanted: str | None) -> str:
+    if wanted:
+        fitting = [name for name in found if wanted in (name, name.rpartition("/")[2])]
+    else:
+        fitting = [name for name in found if name.startswith("acquisition/")] or found
+    if not found:
+        raise InputError(f"{path} holds no ElectricalSeries. Give the file with the recording.")
     if len(fitting) != 1:
         raise InputError(
             f'{path} has the electrical series: {listing(found)}. Pick one with reader_options={{"series": ...}}.'
         )
-    check_limit(path, "channels", _width(file[fitting[0]]))
-    return file[fitting[0]]
+    return fitting[0]
 
 
-def _width(series: Any) -> int:
-    return int(np.prod(series["data"].shape[1:]))
+def _count_columns(series: Any) -> int:
+    return int(np.prod(_get(series, "data").data.shape[1:]))
 
 
-def _scales(series: Any) -> pd.DataFrame:
-    about, each = series["data"].attrs, series.get("channel_conversion", np.ones(_width(series)))[:]
-    table = pd.DataFrame(
-        {"gain": float(about.get("conversion", 1)) * each.astype(float), "row": range(len(each))}
-    )
-    return table.assign(unit=_text(about.get("unit", "")), offset=float(about.get("offset", 0)))
+def _locate_file(series: Any) -> Path:
+    return Path(_get(series, "data").data.file.filename).absolute()
 
 
-def _table(group: Any) -> pd.DataFrame:
-    """The columns of a DynamicTable that hold one number or text a row."""
-    check_limit(group.file.filename, "rows", len(group["id"]))
-    columns = {}
-    for name in map(_text, group.attrs["colnames"]):
-        if f"{name}_index" not in group and group[name].shape == group["id"].shape:
-            values = [_text(value) for value in group[name][:].tolist()]
-            if all(np.isscalar(value) for value in values):
-                columns[name] = values
-    return pd.DataFrame(columns)
+def _fit_series_clock(series: Any) -> Clock | None:
+    """A series' clock, from its rate or its stamps; None if neither can be used."""
+    length, start = len(_get(series, "data").data), _get(series, "starting_time")
+    if start is not None:
+        rate = float(start.attributes["rate"])
+        usable = length > 0 and 0 < rate < np.inf
+        return (
+            fit_clock(np.array([float(start.data)]), np.array([length]), rate, drifts=False)
+            if usable
+            else None
+        )
+    stamps = _get(series, "timestamps").data
+    steps = np.diff(stamps[:10001])
+    if len(stamps) != length or not len(steps) or not np.median(steps) > 0:
+        return None
+    rate = 1 / float(np.median(steps))
+    batches = (stamps[at : at + _STAMPS_AT_ONCE].astype(float) for at in range(0, length, _STAMPS_AT_ONCE))
+    firsts, counts = group_stamps(batches, rate)
+    if not (np.diff(firsts) >= 0).all():
+        return None
+    clock = fit_clock(firsts, counts, rate)
+    return clock._replace(sfreq=float(f"{1 / clock.period:.10g}"))
 
 
-def _electrodes(file: Any, series: Any) -> pd.DataFrame:
-    table, out = _table(file["general/extracellular_ephys/electrodes"]), _scales(series)
-    label = next((name for name in ("label", "channel_name", "name") if name in table), None)
-    groups = table["group_name"] if "group_name" in table else pd.Series("ch", index=table.index)
-    # Without a label, a contact's number is its place in its group.
-    numbered = groups + " " + (groups.groupby(groups).cumcount() + 1).astype(str)
-    table = table.assign(name=table[label].astype(str) if label else numbered)
-    table = table.iloc[series["electrodes"][:]].reset_index(drop=True)
-    if len(table) != len(out):
-        raise ValueError(f"its series has {len(out)} columns for {len(table)} electrodes")
-    if "bad" in table:
-        out["status"] = np.where(table["bad"].astype(bool), "bad", "good")
-    if "location" in table:
-        out["region"] = table["location"].replace("unknown", "")
-    return out.join(table[[name for name in ("name", "x", "y", "z") if name in table]])
+def _fit_aux_clock(series: Any) -> Clock | None:
+    """The clock of a series that can be an aux channel: a few columns of numbers, evenly sampled."""
+    data = getattr(_get(series, "data"), "data", None)
+    is_numeric = getattr(getattr(data, "dtype", None), "kind", "") in tuple("biuf")
+    if not is_numeric or not data.shape or len(data) < 2 or not 0 < _count_columns(series) <= _MOST_AUX:
+        return None
+    clock = _fit_series_clock(series)
+    is_stamped = _get(series, "starting_time") is None
+    return None if clock is None or (is_stamped and clock.lengths.mean() < _FEWEST_SAMPLES) else clock
 
 
-def _stream(path: Path, series: Any, zero: float | None) -> tuple[Stream, float]:
-    """A series as a stream whose times count from `zero`, or from its own start; and that start."""
-    n = len(series["data"])
-    if "starting_time" in series:
-        clock = series["starting_time"]
-        sfreq, firsts, starts = float(clock.attrs["rate"]), np.array([0]), np.array([float(clock[()])])
-    else:
-        stamps = series["timestamps"]
-        step, edges = float(np.median(np.diff(stamps[:10001]))), [0]
-        for at in range(0, n - 1, _STAMPS_AT_ONCE):
-            steps = np.diff(stamps[at : at + _STAMPS_AT_ONCE + 1])
-            if not (steps >= 0).all():
-                raise ValueError("its timestamps run backwards")
-            edges += (np.flatnonzero(steps > 1.9 * step) + at + 1).tolist()
-        firsts, starts = np.array(edges), np.asarray(stamps[edges], dtype=float)
-        lasts = np.asarray(stamps[[*(firsts[1:] - 1).tolist(), n - 1]], dtype=float)
-        sfreq = float(f"{(n - len(firsts)) / (lasts - starts).sum():.10g}")
-    read = functools.partial(_read, path, f"{series.name}/data", firsts)
-    zero = float(starts[0]) if zero is None else zero
-    return Stream(sfreq, starts - zero, np.diff([*firsts, n]), read), zero
+def _make_stream(series: Any, clock: Clock, reference: Clock) -> Stream:
+    read = functools.partial(_read_samples, _locate_file(series), _get(series, "data").data.name)
+    return make_stream(clock.sfreq, read, clock.lengths, reference.locate(clock.stamps[clock.heads]))
 
 
-def _read(
-    path: Path, dataset: str, firsts: np.ndarray, rows: np.ndarray, segment: int, start: int, stop: int
-) -> np.ndarray:
+def _read_samples(path: Path, dataset: str, rows: np.ndarray, start: int, stop: int) -> np.ndarray:
     import h5py
 
     with h5py.File(path, "r") as file:
-        values = file[dataset][firsts[segment] + start : firsts[segment] + stop]
+        values = file[dataset][start:stop]
     return values.reshape(stop - start, -1).T[rows]
+
+
+def _describe_scales(series: Any) -> pd.DataFrame:
+    about, factors = _get(series, "data").attributes, _get(series, "channel_conversion")
+    gains = np.ones(_count_columns(series)) if factors is None else np.asarray(factors.data, dtype=float)
+    table = pd.DataFrame({"gain": float(about.get("conversion", 1)) * gains, "row": range(len(gains))})
+    return table.assign(unit=_decode(about.get("unit", "")), offset=float(about.get("offset", 0)))
+
+
+def _describe_aux(series: Any) -> pd.DataFrame:
+    names = [f"{series.name} {number + 1}" for number in range(_count_columns(series))]
+    return _describe_scales(series).assign(name=names if len(names) > 1 else series.name, aux=True)
+
+
+def _describe_electrodes(path: Path, series: Any) -> pd.DataFrame:
+    """The rows that the series names, of the table that it names."""
+    region = _get(series, "electrodes")
+    electrodes = _read_table(path, region.attributes["table"])
+    label = next((name for name in ("label", "channel_name", "name") if name in electrodes), None)
+    if label is None:
+        # A contact's number is then its place in its group.
+        groups = electrodes.get("group_name", pd.Series("ch", index=electrodes.index))
+        electrodes["name"] = groups + " " + (groups.groupby(groups).cumcount() + 1).astype(str)
+    else:
+        electrodes["name"] = electrodes[label].astype(str)
+    electrodes = electrodes.iloc[np.atleast_1d(region.data[:])].reset_index(drop=True)
+
+    table = _describe_scales(series).assign(stream=0)
+    if len(electrodes) != len(table):
+        raise InputError(
+            f"{path} has {len(table)} columns in {series.name!r} for {len(electrodes)} electrodes. NWB puts time "
+            "on the first axis: write the file again that way."
+        )
+    if "bad" in electrodes:
+        table["status"] = np.where(electrodes["bad"].astype(bool), "bad", "good")
+    if "location" in electrodes:
+        table["region"] = electrodes["location"].replace("unknown", "")
+    return table.join(electrodes[[name for name in ("name", "x", "y", "z") if name in electrodes]])
+
+
+def _note_microns(run: Run) -> None:
+    if run.channels.reindex(columns=["x", "y", "z"]).abs().max(axis=None) > _MOST_MILLIMETRES:
+        run.position_unit = "um"
+        run.notes.append(
+            "Positions are read in microns, as NWB asks. It also asks that x point back, y down and z right: "
+            "the axes are kept as they are, so name a space= only if they are that space's."
+        )
+
+
+def _read_table(path: Path, group: Any) -> pd.DataFrame:
+    """The columns of a DynamicTable that hold one number or text a row."""
+    from hdmf.query import ReferenceResolver
+
+    count = len(_get(group, "id").data)
+    check_limit(path, "rows", count)
+    columns = {}
+    for name in map(_decode, group.attributes["colnames"]):
+        column = _get(group, name)
+        is_ragged = _get(group, f"{name}_index") is not None
+        if (
+            column is None
+            or is_ragged
+            or isinstance(column.data, ReferenceResolver)
+            or len(column.data) != count
+        ):
+            continue
+        values = [_decode(value) for value in column.data[:]]
+        if all(np.isscalar(value) for value in values):
+            columns[name] = [value.item() if isinstance(value, np.generic) else value for value in values]
+    return pd.DataFrame(columns, index=range(count))
+
+
+def _read_events(
+    path: Path, groups: dict[str, Any], wanted: Any, clock: Clock, notes: list[str]
+) -> pd.DataFrame:
+    tables = {name.rpartition("/")[2]: group for name, group in groups.items()}
+    remedy = 'reader_options={"tables": [...]} names those to read.'
+    if wanted is not None:
+        chosen = wanted.replace(",", " ").split() if isinstance(wanted, str) else list(as_list(wanted))
+    elif "trials" in tables:
+        chosen = ["trials"]
+    else:
+        chosen = [name for name in tables if name not in ("epochs", "invalid_times")]
+    if not set(chosen) <= set(tables):
+        raise InputError(f"{path} has the tables of events: {listing(tables)}. {remedy}")
+    if wanted is None and (unread := [name for name in tables if name not in chosen]):
+        notes.append(f"These tables of events are not read: {listing(unread)}. {remedy}")
+
+    found = [_convert_times(_read_table(path, tables[name]), clock, notes) for name in chosen]
+    if chosen == ["trials"]:
+        return found[0]
+    named = zip(chosen, found, strict=True)
+    return merge_events(
+        table if "trial_type" in table else table.assign(trial_type=name) for name, table in named
+    )
+
+
+def _convert_times(table: pd.DataFrame, clock: Clock, notes: list[str]) -> pd.DataFrame:
+    """NWB's times count from the session's start. Here onsets count from the first sample, and others from it."""
+    if not len(table):
+        return event_table([], [], [])
+    if "start_time" in table:
+        start = table.pop("start_time")
+        duration = table.pop("stop_time") - start
+    else:
+        start = table.pop("timestamp")
+        duration = table.pop("duration") if "duration" in table else start * 0
+    table = table.rename(columns={"onset": "event_onset", "duration": "event_duration"})
+    for name in table.columns:
+        is_time = name.endswith(("_time", "_onset", "_offset")) and table[name].dtype.kind == "f"
+        if is_time and _is_on_session_clock(table[name], start):
+            table[name] -= start
+            notes.append(f"The events' {name} is on the session's clock, and now counts from each onset.")
+    return pd.concat([pd.DataFrame({"onset": clock.locate(start), "duration": duration}), table], axis=1)
+
+
+def _is_on_session_clock(times: pd.Series, start: pd.Series) -> bool:
+    """Whether the times lie nearer to their events than to zero, where a delay would lie."""
+    return bool((times - start).abs().median() < times.abs().median())
+
+
+def _read_identifiers(subject: Any) -> list[str]:
+    """The date of birth. A subject's id in NWB is the study's code for them."""
+    born = None if subject is None else _get(subject, "date_of_birth")
+    return [] if born is None else [str(_decode(born.data))[:10]]

@@ -36,6 +36,8 @@ class Run:
 
     `channels` has a row for each: `name`; `stream`, and `row` in it; `gain` and `offset`, which turn stored
     numbers into the file's `unit`; `kind` if the file knows it; and any channel coordinates.
+    `position_unit` and `space` are what the file states for `x`, `y` and `z`. `identifiers` are the patient's
+    name, number and birth date, and `notes` are doubts to tell the user.
     """
 
     format: str
@@ -46,10 +48,13 @@ class Run:
     epoched: bool = False
     identifiers: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    position_unit: str | None = None
+    space: str | None = None
 
     def __post_init__(self) -> None:
         defaults = {"stream": 0, "row": np.arange(len(self.channels)), "gain": 1.0, "offset": 0.0, "kind": ""}
-        self.channels = self.channels.assign(**{k: v for k, v in defaults.items() if k not in self.channels})
+        missing = {name: value for name, value in defaults.items() if name not in self.channels}
+        self.channels = self.channels.assign(**missing)
         self.stamp = stamp_of(self.files)
 
 
@@ -57,6 +62,14 @@ def event_table(onsets: Any, durations: Any, texts: Iterable[str]) -> pd.DataFra
     """Annotations as a table of events."""
     columns = {"onset": np.asarray(onsets, dtype=float), "duration": np.asarray(durations, dtype=float)}
     return pd.DataFrame(columns | {"trial_type": np.array([str(text) for text in texts], dtype=object)})
+
+
+def merge_events(tables: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The events of all `tables`, in order of time."""
+    filled = [table for table in tables if len(table)]
+    if not filled:
+        return event_table([], [], [])
+    return pd.concat(filled).sort_values("onset", kind="stable", ignore_index=True)
 
 
 def stamp_of(files: Iterable[Path | str]) -> Stamp:
@@ -67,6 +80,11 @@ def stamp_of(files: Iterable[Path | str]) -> Stamp:
 def truncated(file: Path, cause: str, remedy: str = "") -> InputError:
     """The error for a file that ends early."""
     return InputError(f"{file} is truncated: {cause}. Copy or export it again{remedy}.")
+
+
+def damaged(file: Path, cause: str) -> InputError:
+    """The error for a file that is known to break the rules of its format."""
+    return InputError(f"{file} is damaged: {cause}. Copy or export it again.")
 
 
 def check_frames(file: Path, header: int, frame: int, stated: int | None = None) -> int:

@@ -47,14 +47,6 @@ def lay_out(clocks: Sequence[Stream], sfreq: float, epoched: bool = False) -> pd
     return pieces
 
 
-def measure_removed(pieces: pd.DataFrame, sfreq: float) -> np.ndarray:
-    """For each piece, the seconds that were taken out of the gap before it."""
-    lag = pieces["start"] - pieces["first"] / sfreq
-    removed = lag.groupby(pieces["run"]).diff().fillna(0).to_numpy()
-    gaps = (pieces["first"] - (pieces["first"] + pieces["length"]).shift()).to_numpy()
-    return np.where(gaps >= round(LONGEST_GAP * sfreq), np.round(removed * sfreq) / sfreq, 0.0)
-
-
 class _Feed(NamedTuple):
     """Rows of one stream, and where they go. If they are `epoched`, their segments are trials."""
 

@@ -34,6 +34,20 @@ CASES = [
         lambda d: d.tfr.contrast(freqs=FREQS, permutations=100, correction="cluster"),
         100,
     ),
+    Case(
+        "tfr.contrast of a recording",
+        unequal_subjects,
+        lambda d: d.tfr.contrast(tmin=-0.2, tmax=0.5, freqs=FREQS, permutations=100),
+        150,
+    ),
+    Case(
+        "tfr.phase_locking by condition",
+        unequal_trials,
+        lambda d: d.tfr.phase_locking(
+            over="trials", measures=["ppc", "imcoh", "wpli"], by="condition", freqs=FREQS, window=(0, 0.3)
+        ),
+        120,
+    ),
     Case("tfr.latencies", responses, lambda d: d.tfr.latencies(min_duration=0.02, fraction=0.5), 60),
     Case(
         "tfr.phase_locking time",

@@ -1,6 +1,8 @@
 from tests.contract.case import Case
 from tests.recordings import unequal_subjects
 
+EAGER = ["theta.table"]
+
 QUICK = {"lags": (0, 0.1), "folds": 3, "permutations": 50}
 
 CASES = [

@@ -78,13 +78,13 @@ STEPS = {
     "latencies": lambda: maps().tfr.latencies(min_duration=0.02),
     "ersp": lambda: trials().tfr.ersp(bands=BANDS, by="condition"),
     "contrast": lambda: trials().tfr.contrast(freqs=FREQS, permutations=100, correction="cluster"),
-    "itc": lambda: trials().tfr.itc(freqs=FREQS, by="condition"),
+    "itc": lambda: trials().tfr.itc(freqs=FREQS, by="condition", null="rayleigh"),
     "phase_locking": locking,
     "by_distance": lambda: locking().tfr.by_distance(),
-    "pac": lambda: study().tfr.pac(bands={"gamma": (50, 90)}, permutations=20),
+    "pac": lambda: study().tfr.pac(bands={"gamma": (50, 90)}, permutations=20, null="shifts"),
     "theta": lambda: study().theta.event_related(null="shifts"),
     "regress": lambda: study().theta.regress(
-        "task", lags=(0, 0.1), folds=3, permutations=50, per_channel=True
+        "task", lags=(0, 0.1), folds=3, permutations=50, per_channel=True, null="shifts"
     ),
     "select_order": lambda: trials().erc.select_order(max_order=4),
     "pdc": lambda: trials().erc.pdc(order=2, bands=BANDS),

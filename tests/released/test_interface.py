@@ -9,7 +9,11 @@ from tests.released.interface import describe_calls, describe_flags
 
 RELEASED = json.loads(Path(__file__).with_name("interface-1.json").read_text())
 # Defaults that changed, as (call, parameter): the old one gave wrong verdicts, or the new one means the same.
-CHANGED_DEFAULTS = {(".erc.connections", "controls")}
+CHANGED_DEFAULTS = {
+    (".erc.connections", "controls"),
+    (".tfr.event_related", "null"),
+    (".theta.event_related", "null"),
+}
 
 
 def find_breaks(call, released, current):

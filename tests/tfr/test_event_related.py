@@ -45,7 +45,7 @@ def test_z_percent_and_p_equal_the_plain_forms_over_all_shifts(seconds):
     data = study(seconds=seconds, gain=1.5)
     amplitude, events = pieces(data)
     sums = shifted_sums(amplitude, events, np.arange(len(amplitude)))
-    result = data.tfr.event_related(**EPOCH).compute()
+    result = data.tfr.event_related(**EPOCH, null="shifts").compute()
     first, change = result.isel(channel=0, freq=0), from_baseline(sums)
     np.testing.assert_allclose(first["z"], change[0] / change.std(axis=0), atol=1e-4)
     papers = data.tfr.event_related(**EPOCH, baseline=(None, 0), null="trial_mean")["z"][0, 0]
@@ -63,10 +63,11 @@ def test_z_percent_and_p_equal_the_plain_forms_over_all_shifts(seconds):
     )
 
 
-def test_an_artefact_in_one_trial_is_no_response():
+@pytest.mark.parametrize("null", ["trials", "shifts"])
+def test_an_artefact_in_one_trial_is_no_response(null):
     data = study(seconds=200).isel(event=slice(12))
     data["signal"][0, round(float(data["onset"][3]) * 200) + 40] = 100
-    ours, papers = (data.tfr.event_related(**EPOCH, null=null).compute() for null in ("shifts", "trial_mean"))
+    ours, papers = (data.tfr.event_related(**EPOCH, null=test).compute() for test in (null, "trial_mean"))
     assert papers["significant"].any() and not ours["significant"].any()
 
 
@@ -101,7 +102,7 @@ def test_sections_shift_on_their_own_and_their_variances_add():
             axis=0
         )
     change = from_baseline(amplitude[events[:, None] + LAGS].sum(axis=0))
-    found = data.tfr.event_related(**EPOCH, section=20)["z"][0, 0]
+    found = data.tfr.event_related(**EPOCH, section=20, null="shifts")["z"][0, 0]
     np.testing.assert_allclose(found, change / np.sqrt(variance), atol=1e-4)
 
 
@@ -115,7 +116,7 @@ def test_a_gap_costs_only_its_own_trials_and_channel_and_shifts_skip_it():
     kept = events[np.isfinite(amplitude[events[:, None] + LAGS]).all(axis=1)]
     joined = amplitude[np.isfinite(amplitude)]
     change = from_baseline(shifted_sums(joined, kept - 500 * (kept > 2000), np.arange(len(joined))))
-    result = data.tfr.event_related(**EPOCH).compute()
+    result = data.tfr.event_related(**EPOCH, null="shifts").compute()
     assert result["n_trials"].values.ravel().tolist() == [len(kept), len(events)]
     assert len(kept) < len(events)
     np.testing.assert_allclose(result["z"][0, 0], change[0] / change.std(axis=0), atol=1e-4)
@@ -157,6 +158,7 @@ def test_events_outside_the_recording_are_logged_and_an_anchor_moves_the_epochs(
         ({"tmin": 0.1}, "holds no sample"),
         ({"tmin": -10, "tmax": 30}, "shorter than two epochs"),
         ({"null": "time"}, "Choose from"),
+        ({"null": "trials", "permutations": 100}, "draws no shifts"),
     ],
 )
 def test_bad_options_are_refused_at_the_call(options, message, no_compute):
@@ -170,6 +172,15 @@ def test_on_real_ecog_g14_responds_to_sound_g55_does_not_and_sham_events_give_ne
     real = data.tfr.event_related(**options).sel(freq=slice(70, 150), time=slice(0, 0.5)).compute()
     rises = (real["significant"] & (real["z"] > 0)).any("time").mean("freq")
     assert rises.sel(channel="G14") > 0.5
-    assert not real["significant"].sel(channel="G55").any()
+    # A false discovery rate of 1% lets a few of G55's cells through, beside the many true ones elsewhere.
+    assert real["significant"].sel(channel="G55").sum() < 0.01 * real["significant"].sum()
+    shifted = data.tfr.event_related(**options, null="shifts").sel(freq=slice(70, 150), time=slice(0, 0.5))
+    assert not shifted["significant"].sel(channel="G55").any()
     sham = data.assign_coords(onset=("event", np.random.default_rng(0).uniform(3, 318, data.sizes["event"])))
     assert sham.tfr.event_related(**options)["significant"].mean() < 1e-3
+
+
+def test_on_real_ecog_the_defaults_give_each_responding_contact_an_onset(ecog_words):
+    maps = ecog_words.tfr.event_related(bands={"high": (70, 150)}, where={"modality": ["audio", "both"]})
+    onsets = maps.tfr.latencies()["onset"].squeeze().to_series().dropna()
+    assert {"G13", "G14", "G15", "G53", "G63"} <= set(onsets.index) and "G55" not in onsets.index

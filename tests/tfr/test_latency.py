@@ -46,7 +46,7 @@ def test_regions_are_compared_over_the_channels_of_all_subjects():
             "02": subject([0.11, 0.2, np.nan], list("abb")),
         }
     )
-    (row,) = study.tfr.compare_latencies().itertuples()
+    (row,) = study.tfr.compare_latencies(unit="channel").itertuples()
     a, b = [0.1, 0.12, 0.11], [0.3, 0.2]
     assert (row.a, row.b, row.n_a, row.n_b) == ("a", "b", 3, 2)
     np.testing.assert_allclose([row.difference, row.se_b, row.p], [0.14, sem(b), mannwhitneyu(a, b).pvalue])

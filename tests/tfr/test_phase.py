@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from mne.time_frequency import tfr_array_morlet
 from mne_connectivity import spectral_connectivity_epochs, spectral_connectivity_time
 
@@ -139,3 +140,48 @@ def test_coupling_in_noise_has_uniform_p():
 def test_a_filter_too_narrow_to_carry_the_rhythm_is_refused():
     with pytest.raises(InputError, match="too narrow"):
         coupled(0).tfr.pac(freqs=[12], bands={"low": (30, 40)})
+
+
+def test_consistency_imaginary_coherence_and_the_lag_index_equal_mne_connectivitys():
+    x = mixed(12, 3, 600)
+    x[:, 2] += 2 * np.roll(x[:, 0], 1, axis=-1)
+    measures = ["ppc", "imcoh", "wpli"]
+    ours = (
+        xn.from_array(x, 200)
+        .tfr.phase_locking(over="trials", measures=measures, freqs=FREQS, decim=1)
+        .compute()
+    )
+    theirs = spectral_connectivity_epochs(
+        x,
+        method=measures,
+        mode="cwt_morlet",
+        sfreq=200,
+        cwt_freqs=FREQS,
+        cwt_n_cycles=CYCLES,
+        verbose="error",
+    )
+    pairs = np.tril_indices(3, -1)
+    for name, expected in zip(measures, theirs, strict=True):
+        found = ours[name].values[pairs][..., 100:-100]
+        np.testing.assert_allclose(found, expected.get_data("dense")[pairs][..., 100:-100], atol=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(-1,), (4, -1)], ids=["recording", "trials"])
+def test_a_shared_reference_locks_phases_but_has_no_imaginary_part(shape):
+    times = np.arange(40_000) / 200
+    rng = np.random.default_rng(0)
+    wave, later = np.cos(2 * np.pi * 20 * times), np.cos(2 * np.pi * 20 * times - np.pi / 6)
+    x = np.array([wave, wave, later, 2 * later]) + 0.05 * rng.normal(size=(4, len(times)))
+    x[3] = 2 * x[2]
+    data = xn.from_array(np.moveaxis(x.reshape(4, *shape), 0, -2), 200)
+    found = (
+        data.tfr.phase_locking(over="time", measures=["imcoh", "wpli"], freqs=20).squeeze("freq").compute()
+    )
+    pairs = found.isel(
+        source=xr.DataArray([0, 0, 2, 2], dims="k"), target=xr.DataArray([1, 2, 0, 3], dims="k")
+    )
+    assert (pairs["plv"] > 0.99).all()
+    assert (abs(pairs["imcoh"] - xr.DataArray([0, 0.5, -0.5, 0], dims="k")) < 0.01).all()
+    assert (abs(pairs["wpli"] - xr.DataArray([0, 1, 1, 0], dims="k")) < 0.2).all()
+    with pytest.raises(InputError, match='Use over="trials"'):
+        data.tfr.phase_locking(over="time", measures="ppc")

@@ -28,7 +28,7 @@ def test_the_gaussian_fit_approaches_the_exact_moments_of_all_permutations():
     amplitude = data.tfr.amplitude([30], decim=2).compute()
     a, b = amplitude[::2], amplitude[1::2]
     sd = amplitude.std("trial", ddof=1) * np.sqrt(1 / a.count("trial") + 1 / b.count("trial"))
-    result = data.tfr.contrast(freqs=[30], permutations=20_000).compute()
+    result = data.tfr.contrast(freqs=[30], permutations=20_000, null="labels").compute()
     np.testing.assert_allclose(result["z"], (a.mean("trial") - b.mean("trial")) / sd, rtol=0.025, atol=0.03)
     np.testing.assert_allclose(result["percent"], 100 * (a.mean("trial") / b.mean("trial") - 1), atol=1e-3)
 

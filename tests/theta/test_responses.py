@@ -29,19 +29,22 @@ def test_activity_and_envelope_equal_scipys():
     np.testing.assert_allclose(data.theta.envelope()["signal"][inner], expected[inner], atol=1e-3)
 
 
-def test_the_thesis_test_is_the_mean_absolute_activity_in_sds_of_its_baseline():
+@pytest.mark.parametrize("feature", ["activity", "rectified"])
+def test_the_thesis_test_is_the_absolute_mean_activity_in_sds_of_its_baseline(feature):
     data = noise()
     samples = np.round(data["onset"].values * 200).astype(int)[:, None] + np.arange(-100, 201)
-    mean = np.abs(scipy_theta(data))[0, samples].mean(axis=0)
+    trials = scipy_theta(data)[0, samples]
+    mean = np.abs(trials.mean(axis=0)) if feature == "activity" else np.abs(trials).mean(axis=0)
     z = (mean - mean[:101].mean()) / mean[:101].std(ddof=1)
-    found = data.theta.event_related(-0.5, 1, feature="activity", null="baseline", decim=1).compute()
+    found = data.theta.event_related(-0.5, 1, feature=feature, null="baseline", decim=1).compute()
     np.testing.assert_allclose(found["z"][0], z, atol=1e-3)
     np.testing.assert_array_equal(found["significant"][0], np.abs(z) > 1.96)
 
 
+@pytest.mark.parametrize("null", ["trials", "shifts"])
 @pytest.mark.parametrize("feature", ["envelope", "activity"])
-def test_shifts_hold_their_level_in_noise(feature):
-    found = noise(150).theta.event_related(feature=feature).sel(time=slice(0.1, None)).compute()
+def test_trials_and_shifts_hold_their_level_in_noise(feature, null):
+    found = noise(150).theta.event_related(feature=feature, null=null).sel(time=slice(0.1, None)).compute()
     assert 0.035 < (abs(found["z"]) > 1.96).mean() < 0.065
     assert found["significant"].mean() < 0.001
 

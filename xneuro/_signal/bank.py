@@ -11,8 +11,9 @@ from scipy import fft
 from xneuro._analysis.bands import Bands, band_coords, checked_bands
 from xneuro._analysis.options import check_between, check_count
 from xneuro._kernels.gabor import Bank, duration
+from xneuro._model import drops
 from xneuro._model.errors import InputError, listing
-from xneuro._model.schema import coordinate
+from xneuro._model.schema import Labelled, coordinate
 from xneuro._model.timing import segments_of, sfreq_of
 
 Freqs = float | Sequence[float] | np.ndarray | None
@@ -51,28 +52,47 @@ def design_filters(
 ) -> Filters:
     """The filters that the options ask for, which must fit the rate and the length of `data`."""
     sfreq = sfreq_of(data)
-    seconds = np.diff(segments_of(data)).max(initial=0) / sfreq
+    seconds = _measure_longest(data)
+    if bands is not None and freqs is not None:
+        raise InputError("Both freqs and bands were given. Give one of the two.")
+
     if bands is not None:
-        if freqs is not None:
-            raise InputError("Both freqs and bands were given. Give one of the two.")
         named = checked_bands(bands, sfreq)
-        edges = list(named.values())
-        widths = _widths(fbw, len(edges))
-        centres = [_band_centres(low, high, width) for (low, high), width in zip(edges, widths, strict=True)]
-        coords = band_coords(named)
+        widths = _check_widths(fbw, len(named))
+        members = [_cover_band(*edges, width) for edges, width in zip(named.values(), widths, strict=True)]
+        dim, coords = "band", band_coords(named)
     else:
-        chosen = _default_freqs(sfreq, seconds, _widths(fbw, 1)[0]) if freqs is None else _freqs(freqs)
-        widths = _widths(fbw, len(chosen))
-        centres = [(freq,) for freq in chosen.tolist()]
-        coords = {"freq": coordinate("freq", "freq", chosen)}
-    for own, width in zip(centres, widths, strict=True):
-        _check_fit(own, width, sfreq, seconds)
-    dim = "freq" if bands is None else "band"
-    bank = Bank(sfreq, decimation(sfreq, decim), tuple(centres), widths)
-    return Filters(bank, dim, coords)
+        if freqs is None:
+            freqs = _choose_freqs(sfreq, seconds, _check_widths(fbw, 1)[0])
+        chosen = _check_freqs(freqs)
+        widths = _check_widths(fbw, len(chosen))
+        members = [(freq,) for freq in chosen.tolist()]
+        dim, coords = "freq", {"freq": coordinate("freq", "freq", chosen)}
+
+    for centres, width in zip(members, widths, strict=True):
+        _check_fit(centres, width, sfreq, seconds)
+    return Filters(Bank(sfreq, decimation(sfreq, decim), tuple(members), widths), dim, coords)
 
 
-def _freqs(freqs: Any) -> np.ndarray:
+def log_lost_freqs(result: Labelled, data: xr.Dataset, filters: Filters, freqs: Freqs) -> Labelled:
+    """`result` with a note of the default frequencies that were left out, since they outlast the `data`."""
+    bank = filters.bank
+    lost = CENTRES[np.less(CENTRES, bank.centres[0][0])]
+    if freqs is not None or filters.dim != "freq" or not lost.size:
+        return result
+    reason = (
+        f"left out of the default frequencies: the filter at {lost[0]:g} Hz lasts "
+        f"{duration(lost[0], bank.fbws[0]):.3g} s, and the data {_measure_longest(data):.3g} s"
+    )
+    return drops.log(result, [drops.entry("note", listing(f"{freq:g}" for freq in lost) + " Hz", reason)])
+
+
+def measure_smoothing(bank: Bank, member: int) -> float:
+    """The SD in seconds of the longest wavelet of a member, which is a quarter of its duration."""
+    return duration(min(bank.centres[member]), bank.fbws[member]) / 4
+
+
+def _check_freqs(freqs: Any) -> np.ndarray:
     values = np.atleast_1d(freqs).tolist()
     for freq in values:
         check_between("freqs", freq)
@@ -81,7 +101,8 @@ def _freqs(freqs: Any) -> np.ndarray:
     return np.array(values, dtype=float)
 
 
-def _default_freqs(sfreq: float, seconds: float, fbw: float) -> np.ndarray:
+def _choose_freqs(sfreq: float, seconds: float, fbw: float) -> np.ndarray:
+    """The default centres that fit the rate and the length."""
     fits = (CENTRES * (1 + fbw) <= sfreq / 2) & (CENTRES * seconds >= duration(1, fbw))
     if not fits.any():
         raise InputError(
@@ -91,7 +112,12 @@ def _default_freqs(sfreq: float, seconds: float, fbw: float) -> np.ndarray:
     return CENTRES[fits]
 
 
-def _widths(fbw: Any, count: int) -> tuple[float, ...]:
+def _measure_longest(data: xr.Dataset) -> float:
+    """Seconds of the longest unbroken stretch."""
+    return np.diff(segments_of(data)).max(initial=0) / sfreq_of(data)
+
+
+def _check_widths(fbw: Any, count: int) -> tuple[float, ...]:
     widths = np.atleast_1d(fbw).tolist()
     if len(widths) not in (1, count):
         raise InputError(f"fbw has {len(widths)} values. Give one, or one for each of your freqs or bands.")
@@ -100,7 +126,7 @@ def _widths(fbw: Any, count: int) -> tuple[float, ...]:
     return tuple(float(width) for width in widths) * (count // len(widths))
 
 
-def _band_centres(low: float, high: float, fbw: float) -> tuple[float, ...]:
+def _cover_band(low: float, high: float, fbw: float) -> tuple[float, ...]:
     """The middles of equal steps in log frequency, each at most half a filter wide."""
     if low == 0:
         raise InputError("A band of Gabor filters cannot start at 0 Hz. Raise its lower edge.")
@@ -109,7 +135,8 @@ def _band_centres(low: float, high: float, fbw: float) -> tuple[float, ...]:
 
 
 def _check_fit(centres: Sequence[float], fbw: float, sfreq: float, seconds: float) -> None:
-    lowest, highest = duration(1, fbw) / max(seconds, 1 / sfreq), sfreq / 2 / (1 + fbw / 2)
+    lowest = duration(1, fbw) / max(seconds, 1 / sfreq)
+    highest = sfreq / 2 / (1 + fbw / 2)
     usable = f"With fbw={fbw:g}, this data allows centres from {lowest:.3g} to {highest:.4g} Hz"
     if max(centres) > highest:
         raise InputError(

@@ -1,6 +1,7 @@
 """The difference between two groups of trials, against permutations of their labels."""
 
 import numpy as np
+from scipy import special
 
 from xneuro._stats.corrections import cluster_masses
 
@@ -14,22 +15,44 @@ def relabellings(keys: np.ndarray, first: int) -> np.ndarray:
     return chosen
 
 
-def mean_differences(values: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def mean_differences(values: np.ndarray, labels: np.ndarray, *, standardise: bool = False) -> np.ndarray:
     """(draw, cell): the mean of `values` (trial, cell) where `labels` (draw, trial) is 1, minus the rest's.
 
-    NaN values are left out. A cell in which a group is empty is NaN.
+    NaN values are left out. A cell in which a group is empty is NaN. `standardise` divides by
+    √(1/n₁ + 1/n₂), so that draws vary alike however they split the values that are present.
     """
     present = ~np.isnan(values)
-    total = present.sum(axis=0, dtype=np.float32)
+    n_all = present.sum(axis=0, dtype=np.float32)
     with np.errstate(invalid="ignore", divide="ignore"):
-        centred = np.where(present, values - np.nansum(values, axis=0, dtype=float) / total, 0)
+        mean = np.nansum(values, axis=0, dtype=float) / n_all
+        centred = np.where(present, values - mean, 0).astype(np.float32)
         if present.all():
-            count, total = labels.sum(axis=1, keepdims=True), np.float32(len(values))
+            n_first, n_all = labels.sum(axis=1, keepdims=True), np.float32(len(values))
         else:
-            count = labels @ present.astype(np.float32)
+            n_first = labels @ present.astype(np.float32)
         # Centred values sum to 0, so one group's sum tells the other's.
-        weight = np.where((count > 0) & (count < total), 1 / count + 1 / (total - count), np.nan)
-        return (labels @ centred.astype(np.float32)) * weight
+        weight = np.where((n_first > 0) & (n_first < n_all), 1 / n_first + 1 / (n_all - n_first), np.nan)
+        return (labels @ centred) * (np.sqrt(weight) if standardise else weight)
+
+
+def rank_z(values: np.ndarray, n_first: int) -> np.ndarray:
+    """Van der Waerden's z in each cell of `values` (trial, cell): the first `n_first` against the rest.
+
+    Ranks become normal scores, so the tails are right however skewed the values. NaN values are left out.
+    """
+    present = ~np.isnan(values)
+    n_all = present.sum(axis=0)
+    # NaN sorts last, and a score depends only on the rank and the count.
+    order = np.argsort(values.T, axis=1)
+    counts, count_of_cell = np.unique(n_all, return_inverse=True)
+    quantiles = np.arange(1, len(values) + 1) / (counts[:, None] + 1)
+    scores = special.ndtri(np.where(quantiles < 1, quantiles, 0.5))
+
+    total = np.vecdot(scores[count_of_cell], order < n_first)
+    squares = np.square(scores).sum(axis=1)[count_of_cell]
+    in_first = present[:n_first].sum(axis=0)
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return total / np.sqrt(squares * in_first * (n_all - in_first) / (n_all * (n_all - 1)))
 
 
 def gaussian_fit(draws: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

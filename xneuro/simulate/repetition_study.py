@@ -1,17 +1,20 @@
 """The study "repetition": words that are heard, imagined and spoken, after Jaquet's thesis."""
 
 import functools
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xneuro._analysis.options import check_count
+from xneuro._analysis.options import check_between, check_count
+from xneuro._analysis.parameters import documented
+from xneuro._model.errors import InputError
 from xneuro._model.recording import recording
 from xneuro._stats.streams import stream
 from xneuro.simulate.background import assemble, background, neighbour_mixing, shaped, white
 from xneuro.simulate.planted import simulated_study
+from xneuro.simulate.schedules import Interval, apply_drift, check_blocks, check_interval, order_in_blocks
 from xneuro.simulate.verbs_study import band_taps, left_surface, plateaus
 
 _SFREQ = 1000.0
@@ -28,24 +31,73 @@ _ROLES = {
 _SOUND_GAIN, _TASK_GAIN = 2.0, -0.7
 
 
-def repetition(*, subjects: int = 2, contacts: int = 16, trials: int = 30, seed: int = 0) -> xr.Dataset:
-    """Strips of eight contacts at 1000 Hz, and a microphone, AUDIO. Words are heard, imagined, then spoken.
+class _Design(NamedTuple):
+    """The options of `repetition` that shape one subject's events and signal."""
+
+    trials: int
+    interval: tuple[float, float] | None
+    blocks: int | None
+    drift: float
+
+
+@documented
+def repetition(
+    *,
+    subjects: int = 2,
+    contacts: int = 16,
+    trials: int = 30,
+    interval: Interval = None,
+    blocks: int | None = None,
+    drift: float = 0.0,
+    seed: int = 0,
+) -> xr.Dataset:
+    """Simulate strips of contacts at 1000 Hz and a microphone, AUDIO, while words are heard, imagined and spoken.
 
     In three temporal contacts, theta's envelope follows the sound by 100 ms, so it stays still for imagined
-    words. In three frontal ones, theta falls during all three conditions. `xn.simulate.truth` has a row for
-    each `channel` and `condition` that changes, with what it `follows`, the `direction` and the `lag`.
+    words. In three frontal ones, theta falls during all three conditions.
 
     Parameters
     ----------
-    trials
-        Words for each subject. Each gives three events.
-    contacts
-        How many contacts, 13 or more.
+    subjects : int, default 2
+        The number of patients.
+    contacts : int, default 16
+        How many contacts, 13 or more, in strips of eight.
+    trials : int, default 30
+        Words for each patient. Each gives three events of one second.
+    interval : float or (float, float), optional
+        Seconds from one event's onset to the next: one value for a fixed pace, or a range; at least 1. By
+        default 1.9 to 4 s.
+    blocks : int, optional
+        Let the three conditions take turns in this many blocks. By default they do so from event to event.
+    drift : float, default 0
+        The share by which the gain of all contacts rises over the recording, such as 0.1.
+    %(seed)s
+
+    Returns
+    -------
+    xarray.Dataset
+        A lazy study. `xn.simulate.truth` has a row for each ``channel`` and ``condition`` that changes, with
+        what it ``follows``, the ``direction`` and the ``lag``.
+
+    References
+    ----------
+    Jaquet (2018), Theta waves in speech perception, imagination and production. Université de Lausanne.
+
+    Examples
+    --------
+    >>> xn.simulate.repetition(subjects=1, trials=2, blocks=3)["condition"].values.tolist()
+    ['heard', 'heard', 'imagined', 'imagined', 'spoken', 'spoken']
     """
     check_count("subjects", subjects)
     check_count("seed", seed, 0)
     check_count("trials", trials, 2)
     check_count("contacts", contacts, 13)
+    check_blocks(blocks, 3 * trials)
+    check_between("drift", drift, -2, 2)
+    design = _Design(trials, check_interval(interval), blocks, drift)
+    if design.interval is not None and design.interval[0] < _DURATION:
+        raise InputError(f"interval={interval!r} is shorter than a word, {_DURATION:g} s. Give a longer one.")
+
     names = [f"{number + 1:02d}" for number in range(subjects)]
     strips = _strips(contacts)
     planted = [
@@ -64,9 +116,9 @@ def repetition(*, subjects: int = 2, contacts: int = 16, trials: int = 30, seed:
     ]
     return simulated_study(
         "repetition",
-        {name: _subject(seed, name, trials, strips) for name in names},
+        {name: _record_subject(seed, name, design, strips) for name in names},
         planted,
-        {"seed": seed, "subjects": subjects, "trials": trials, "contacts": contacts},
+        {"seed": seed, "subjects": subjects, "contacts": contacts, **design._asdict()},
     )
 
 
@@ -95,20 +147,25 @@ def _strips(contacts: int) -> pd.DataFrame:
     )
 
 
-def _subject(seed: int, name: str, trials: int, strips: pd.DataFrame) -> xr.Dataset:
+def _record_subject(seed: int, name: str, design: _Design, strips: pd.DataFrame) -> xr.Dataset:
     rng = stream(seed, name, "repetition")
-    conditions = np.resize(_CONDITIONS, 3 * trials)
-    pauses = np.where(
-        conditions == "heard", rng.uniform(1.2, 3.0, 3 * trials), rng.uniform(0.9, 1.5, 3 * trials)
-    )
-    onsets = 1 + np.cumsum(_DURATION + pauses)
-    loudness = np.where(conditions == "imagined", 0, rng.uniform(0.6, 1.0, 3 * trials))
+    n_events = 3 * design.trials
+    conditions = order_in_blocks(_CONDITIONS, n_events, design.blocks or n_events)
+    if design.interval is None:
+        long_pauses, short_pauses = rng.uniform(1.2, 3.0, n_events), rng.uniform(0.9, 1.5, n_events)
+        intervals = _DURATION + np.where(conditions == "heard", long_pauses, short_pauses)
+    else:
+        intervals = rng.uniform(*design.interval, n_events)
+    onsets = 1 + np.cumsum(intervals)
+
+    loudness = np.where(conditions == "imagined", 0, rng.uniform(0.6, 1.0, n_events))
     words: dict[str, Any] = {"seed": seed, "subject": name, "onsets": onsets, "loudness": loudness}
     mixing = neighbour_mixing(strips[["x", "y", "z"]].to_numpy(), 4.0)
     noise = functools.partial(background, seed=seed, subject=name, sfreq=_SFREQ, mixing=mixing, mains=60.0)
     n = round((onsets[-1] + 4) * _SFREQ)
+    signal = assemble([noise, functools.partial(_theta, rows=len(strips), **words)], len(strips), n)
     return recording(
-        assemble([noise, functools.partial(_theta, rows=len(strips), **words)], len(strips), n),
+        apply_drift(signal, design.drift),
         _SFREQ,
         strips,
         events=pd.DataFrame({"onset": onsets, "duration": _DURATION, "condition": conditions}),

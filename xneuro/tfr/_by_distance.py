@@ -10,15 +10,40 @@ from xneuro._model.channels import distances
 from xneuro._model.errors import InputError
 from xneuro._model.schema import coordinate
 from xneuro._stats.accuracy import ratio
+from xneuro.tfr._pair_sums import MEASURES
 from xneuro.tfr._pairs import distinct_pairs, take_locking
 
 
 @analysis("tfr.by_distance")
 def by_distance(data: xr.Dataset, *, width: float = 10.0, longest: float = 200.0) -> xr.Dataset:
-    """The mean `plv` of a result of `phase_locking` for each distance between channels, and `n_pairs`.
+    """Average phase locking over the pairs of channels at each distance.
 
-    Distances are rounded to multiples of `width` mm, from 0 to `longest`, so that all subjects share them.
-    A distance that no pair has is NaN. Pairs without positions in one space are left out.
+    Pairs without positions in one space are left out.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        A result of `phase_locking`.
+    width : float, default 10
+        Distances are rounded to multiples of this many mm, so that all patients share them.
+    longest : float, default 200
+        The longest distance, in mm.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, with ``distance`` in place of source and target: ``n_pairs``, and the mean of ``plv`` and of any
+        other measure; for ``imcoh``, of its absolute value. A distance that no pair has is NaN.
+
+    References
+    ----------
+    Canolty et al. (2007), Frontiers in Neuroscience 1, 185–196.
+
+    Examples
+    --------
+    >>> locking = xn.simulate.verbs(contacts=4, trials=8).tfr.phase_locking(over="time", freqs=[6])
+    >>> locking.tfr.by_distance(longest=30)["distance"].values.tolist()
+    [0.0, 10.0, 20.0, 30.0]
     """
     check_between("longest", longest)
     check_between("width", width, longest / 1e4)
@@ -30,21 +55,30 @@ def by_distance(data: xr.Dataset, *, width: float = 10.0, longest: float = 200.0
         )
 
     n_bins = round(longest / width) + 1
-    result = map_pairs(
-        _average_by_distance,
-        plv,
-        coords={"distance": coordinate("distance", "distance", np.arange(n_bins) * width)},
-        outputs={"plv": "1", "n_pairs": "1"},
-        vectorized=True,
-        steps=steps,
-        n_bins=n_bins,
-    )
+
+    def average(pairs: xr.DataArray) -> xr.Dataset:
+        return map_pairs(
+            _average_by_distance,
+            pairs,
+            coords={"distance": coordinate("distance", "distance", np.arange(n_bins) * width)},
+            outputs={"mean": "1", "n_pairs": "1"},
+            vectorized=True,
+            steps=steps,
+            n_bins=n_bins,
+        )
+
+    result = average(plv).rename(mean="plv")
+    for measure in MEASURES:
+        if measure in data:
+            # Its sign only says which channel of a pair is the source.
+            pairs = abs(data[measure]) if measure == "imcoh" else data[measure]
+            result[measure] = average(pairs).variables["mean"]
     return result.transpose("distance", ...)
 
 
-def _average_by_distance(plv: np.ndarray, steps: np.ndarray, n_bins: int) -> dict[str, np.ndarray]:
-    """Outputs on (..., distance) from `plv` (..., source, target), given each pair's bin in `steps`."""
-    binned = [plv[..., steps == step] for step in range(n_bins)]
+def _average_by_distance(pairs: np.ndarray, steps: np.ndarray, n_bins: int) -> dict[str, np.ndarray]:
+    """Outputs on (..., distance) from `pairs` (..., source, target), given each pair's bin in `steps`."""
+    binned = [pairs[..., steps == step] for step in range(n_bins)]
     totals = np.stack([np.nansum(values, axis=-1) for values in binned], axis=-1)
     counts = np.stack([np.isfinite(values).sum(axis=-1) for values in binned], axis=-1)
-    return {"plv": ratio(totals, counts), "n_pairs": counts}
+    return {"mean": ratio(totals, counts), "n_pairs": counts}

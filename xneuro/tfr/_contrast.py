@@ -1,7 +1,8 @@
 """The difference in amplitude between two conditions, tested by permuting the trials' labels."""
 
 import functools
-from collections.abc import Sequence
+import math
+import warnings
 from typing import Any, Literal, cast
 
 import numpy as np
@@ -10,38 +11,46 @@ from scipy import special
 
 from xneuro._analysis.bands import Bands
 from xneuro._analysis.calls import Function, each_subject, per_subject, recorded
-from xneuro._analysis.groups import groups_of, sum_trials
+from xneuro._analysis.design import note_design
+from xneuro._analysis.groups import groups_of
 from xneuro._analysis.mapping import map_channels
-from xneuro._analysis.options import check_between, check_choice, check_count, check_level, check_pair
+from xneuro._analysis.options import check_between, check_choice, check_count, check_level
 from xneuro._analysis.outputs import Output, map_kernel
-from xneuro._analysis.spans import Span
+from xneuro._analysis.spans import Span, ends_of
 from xneuro._analysis.verdicts import add_significance
 from xneuro._kernels.gabor import Bank
+from xneuro._model import drops
 from xneuro._model.errors import InputError, listing
-from xneuro._model.history import plain
-from xneuro._model.recording import signal_of
-from xneuro._signal.bank import Freqs, Widths, design_filters
-from xneuro._signal.crops import Crop, crop_trials
-from xneuro._stats.corrections import cluster_masses
-from xneuro._stats.labels import gaussian_fit, largest_clusters, mean_differences, relabellings
-from xneuro._stats.permutation import max_statistic_p, two_sided_p
-from xneuro._stats.streams import stream
+from xneuro._model.events import Where, select
+from xneuro._model.history import history_of
+from xneuro._model.recording import is_epoched, signal_of
+from xneuro._model.subjects import subject_prefix
+from xneuro._signal.bank import Freqs, Widths, design_filters, log_lost_freqs
+from xneuro._signal.crops import crop_trials, cut_with_margins
+from xneuro._stats.permutation import max_statistic_p
+from xneuro.tfr._conditions import Side, Units, find_sides, find_units
+from xneuro.tfr._differences import FEWEST_TRIALS, ContrastPlan, compute_contrast, is_lopsided
+
+# The epoch of Canolty et al., in seconds.
+_TMIN, _TMAX = -0.5, 1.5
 
 
 def _with_shared_levels(function: Function) -> Function:
     """Settle the default `levels` once for a study, whose subjects all get one label of the direction."""
 
-    def own_levels(part: xr.Dataset, by: str) -> tuple[Any, ...]:
-        signal_of(part, "trials")
-        return tuple(_two_groups(part, by, None))
+    def list_levels(part: xr.Dataset, by: str, where: Where | None) -> tuple[Any, ...]:
+        signal_of(part)
+        if is_epoched(part):
+            return tuple(groups_of(part, by, "trial"))
+        return tuple(groups_of(part.isel(event=select(part, where)), by, "event"))
 
     @functools.wraps(function)
     def settled(data: xr.Dataset, by: str = "condition", levels: Any = None, **options: Any) -> xr.Dataset:
         if levels is None and "subject" in data.dims:
-            found = each_subject(data, lambda part: own_levels(part, by))
-            levels, *others = set(found.values())
-            if others:
-                each = listing(f"{name} has {a!r} and {b!r}" for name, (a, b) in found.items())
+            found = each_subject(data, lambda part: list_levels(part, by, options.get("where")))
+            pairs = {name: values for name, values in found.items() if len(values) == 2}
+            if len(set(pairs.values())) > 1:
+                each = listing(f"{name} has {a!r} and {b!r}" for name, (a, b) in pairs.items())
                 raise InputError(
                     f"Subjects differ in their values of {by!r}: {each}. "
                     "Give the conditions the same names in all, or take the subjects one at a time."
@@ -59,155 +68,200 @@ def contrast(
     by: str = "condition",
     levels: tuple[Any, Any] | None = None,
     *,
+    tmin: float | None = None,
+    tmax: float | None = None,
+    where: Where | None = None,
+    anchor: str = "onset",
     freqs: Freqs = None,
     bands: Bands | None = None,
     fbw: Widths = 0.25,
     decim: int | None = None,
     window: Span | None = None,
+    null: Literal["auto", "labels"] = "auto",
     permutations: int = 2500,
     correction: Literal["fdr", "cluster", "none"] = "fdr",
     cluster_alpha: float = 0.05,
     alpha: float = 0.01,
     seed: int = 0,
 ) -> xr.Dataset:
-    """The first condition's mean amplitude minus the second's, against permutations of the trials' labels.
+    """Test whether amplitude differs between two conditions, at each channel, frequency and time.
 
-    Gives `z` (by a Gaussian fit to the permutations), `p`, `p_uncorrected`, `significant` and `percent` (of
-    the second condition) on (channel, freq, time). The channels' position z is `channel_z`.
+    The difference of the conditions' means is compared with those after shuffling the trials' labels.
 
     Parameters
     ----------
-    by, levels
-        A column of the trials, and its two values to compare. `levels` may be left out if the column has
-        only two, the same in every subject: they are then taken in sorted order.
+    data : xarray.Dataset
+        A continuous recording, which is filtered before it is cut; or trials, which are mirrored at their ends.
+    by : str, default "condition"
+        The column of the events or trials that holds the conditions.
+    levels : (first, second), optional
+        The two values to compare. A list of values is pooled: ``("name", ["word", "nonword"])``. If the
+        column has only two values, the same in every patient, they are taken in sorted order by default.
+    tmin, tmax : float, optional
+        For a recording: the first and the last time of an epoch, by default -0.5 and 1.5 s.
+    where : dict, optional
+        For a recording: which events to take, as for `prep.epoch`.
+    anchor : str, default "onset"
+        For a recording: the column whose time is each epoch's zero.
     %(freqs)s
     %(gabor_bands)s
     %(fbw)s
     %(decim)s
-    %(crop)s
-    correction, alpha
-        The false discovery rate, or the family-wise rate by cluster mass, over all of a subject's channels.
+    window : (float, float), optional
+        The times to keep, in seconds; by default all.
+    null : {"auto", "labels"}, default "auto"
+        "labels" is Canolty et al.'s test: p from a Gaussian fit to permutations of single trials. "auto" is
+        the same where that is valid. Else it counts copies of a trial once, takes blocks of a condition as
+        units, asks a rank test too where counts are unequal, and skips times that few trials reach.
+    permutations : int, default 2500
+        How many times the labels are shuffled.
+    correction : {"fdr", "cluster", "none"}, default "fdr"
+        The false discovery rate, or the family-wise rate by cluster mass, over all of a patient's channels.
         Clusters grow along time and between neighbouring frequencies, not between bands or channels.
-    cluster_alpha
+    cluster_alpha : float, default 0.05
         The two-sided, uncorrected p below which a cell joins a cluster.
+    alpha : float, default 0.01
+        The level of the test.
     %(seed)s
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, on (subject, channel, freq or band, time): ``z`` of the first condition minus the second,
+        ``p_uncorrected``, ``p``, ``significant``, and the difference in ``percent`` of the second.
+        ``test_design`` says what "auto" allowed for. The channels' position z is ``channel_z``.
+
+    References
+    ----------
+    Canolty et al. (2007), Frontiers in Neuroscience 1, 185–196.
+
+    Examples
+    --------
+    >>> study = xn.simulate.verbs(contacts=8, trials=24)
+    >>> study.tfr.contrast("condition", ("word", "nonword"), freqs=[6, 110]).attrs["contrast"]
+    'word minus nonword'
     """
+    check_choice("null", null, ["auto", "labels"])
     check_choice("correction", correction, ["fdr", "cluster", "none"])
     check_count("permutations", permutations, 2)
     check_between("cluster_alpha", cluster_alpha, 0, 1)
-    signal_of(data, "trials")
+    signal_of(data)
     filters = design_filters(data, freqs, bands, fbw, decim)
-    crop, time = crop_trials(data, filters.bank.decim, window)
-    groups = _two_groups(data, by, levels)
+    trials, window = _take_trials(data, filters.bank, (tmin, tmax), where, anchor, window)
+    crop, time = crop_trials(trials, filters.bank.decim, window)
+    sides = find_sides(trials, by, levels)
+    guarded = null == "auto"
+    units = find_units(trials, sides) if guarded else Units(np.arange(trials.sizes["trial"]), False, [])
 
     dims = (filters.dim, "time")
-    outputs: dict[str, str | Output] = {"z": "1", "p_uncorrected": "1", "percent": "%"}
     coords = filters.coords | time
+    outputs = {
+        "z": Output(dims, dtype=np.float32),
+        "p_uncorrected": Output(dims),
+        "percent": Output(dims, "%", np.float32),
+    }
     threshold = None
     if correction == "cluster":
         check_level(permutations, alpha)
+        _warn_of_few_blocks(trials, sides, units, alpha)
         threshold = float(-special.ndtri(cluster_alpha / 2))
-        outputs = {
-            "z": Output(dims, dtype=np.float32),
-            "p_uncorrected": Output(dims),
-            "percent": Output(dims, "%", np.float32),
-            "mass": Output(dims),
-            "largest": Output(("permutation",)),
-        }
+        outputs |= {"mass": Output(dims), "largest": Output(("permutation",))}
         coords["permutation"] = np.arange(permutations)
 
-    result = map_channels(
-        _compute_contrast,
-        data,
-        coords=coords,
-        outputs=outputs,
-        used=np.concatenate(list(groups.values())),
-        bank=filters.bank,
-        crop=crop,
-        groups=tuple(groups.values()),
-        labels=tuple(data["trial"].values.tolist()),
+    plan = ContrastPlan(
+        groups=(sides[0].trials, sides[1].trials),
+        units=units.numbers,
+        labels=trials["trial"].values,
+        blocks=units.blocks,
+        guarded=guarded,
         permutations=permutations,
         seed=seed,
         threshold=threshold,
         joined=filters.dim == "freq",
     )
+    result = map_channels(
+        compute_contrast,
+        trials,
+        coords=coords,
+        outputs=outputs,
+        used=np.concatenate(plan.groups),
+        bank=filters.bank,
+        crop=crop,
+        plan=plan,
+    )
     if correction == "cluster":
-        mass, largest = result.variables["mass"], result.variables["largest"]
-        result = result.assign(
-            map_kernel(_test_clusters, mass, largest, outputs={"p": Output(("channel", *dims))})
-        )
-        result = result.drop_vars(["mass", "largest", "permutation"])
-    result.attrs["contrast"] = " minus ".join(str(plain(level)) for level in groups)
-    return add_significance(result, correction=correction, alpha=alpha)
+        result = _add_cluster_p(result)
+    result.attrs["contrast"] = f"{sides[0].name} minus {sides[1].name}"
+    result = add_significance(result, correction=correction, alpha=alpha)
+
+    if guarded:
+        for note in [*units.notes, *_describe_guards(trials, sides, units, correction)]:
+            result = note_design(result, note)
+    return log_lost_freqs(drops.carry_over(trials, result), data, filters, freqs)
 
 
-def _two_groups(data: xr.Dataset, by: str, levels: Any) -> dict[Any, np.ndarray]:
-    groups = groups_of(data, by, "trial")
-    wanted = list(groups) if levels is None else list(check_pair("levels", levels))
-    if len(set(wanted)) != 2 or any(level not in groups for level in wanted):
+def _take_trials(
+    data: xr.Dataset, bank: Bank, span: Span, where: Where | None, anchor: str, window: Span | None
+) -> tuple[xr.Dataset, Span | None]:
+    """The trials to filter, and the times of them to keep."""
+    if is_epoched(data):
+        if span != (None, None) or where is not None or anchor != "onset":
+            raise InputError(
+                "tmin, tmax, where and anchor say how to cut a recording, and the data is already cut. "
+                "Pass the recording, or choose times with window=."
+            )
+        return data, window
+
+    epoch = (_TMIN if span[0] is None else span[0], _TMAX if span[1] is None else span[1])
+    trials = cut_with_margins(data, bank, epoch, where, anchor)
+    kept = trials["time"].values[[bank.reach, -1 - bank.reach]]
+    if window is None:
+        return trials, tuple(kept)
+    start, stop = ends_of(kept, "window", window)
+    if start < epoch[0] or stop > epoch[1]:
         raise InputError(
-            f"A contrast needs two values of {by!r}, which holds {listing(map(repr, groups))}; "
-            f"levels is {levels!r}. Give levels=(first, second) from among those."
+            f"window={window!r} reaches outside the epoch, which spans {epoch[0]:g} to {epoch[1]:g} s. "
+            "Give tmin and tmax in its place."
         )
-    for level in wanted:
-        if len(groups[level]) < 2:
-            raise InputError(f"Only one trial has {by} = {level!r}. A contrast needs two or more of each.")
-    return {level: groups[level] for level in wanted}
+    return trials, (start, stop)
 
 
-@functools.lru_cache(maxsize=4)
-def _relabellings(seed: int, labels: Sequence[int], first: int, permutations: int) -> np.ndarray:
-    """A trial has the same random keys in every channel, also where others are missing."""
-    keys = [stream(seed, "contrast", label).random(permutations) for label in labels]
-    return relabellings(np.stack(keys, axis=1), first)
+def _count_units(sides: tuple[Side, Side], units: Units) -> list[int]:
+    return [len(np.unique(units.numbers[side.trials])) for side in sides]
 
 
-def _compute_contrast(
-    trials: np.ndarray,
-    bank: Bank,
-    crop: Crop,
-    groups: Sequence[np.ndarray],
-    labels: Sequence[int],
-    permutations: int,
-    seed: int,
-    threshold: float | None,
-    joined: bool,
-) -> dict[str, np.ndarray]:
-    """One channel's maps on (freq, time); with a `threshold`, also its clusters and each draw's largest."""
-    first, second = (group[np.isfinite(trials[group]).any(axis=1)] for group in groups)
-    z, percent, mass = np.full((3, bank.size, crop.length), np.nan)
-    largest = np.zeros(0 if threshold is None else permutations)
-    if min(len(first), len(second)) < 2:
-        return {"z": z, "p_uncorrected": z, "percent": percent, "mass": mass, "largest": largest}
-
-    used = np.concatenate([first, second])
-    draws = _relabellings(seed, tuple(labels[trial] for trial in used), len(first), permutations)
-    gabor = crop.transform(trials[used], bank)
-    null = np.empty((len(largest), bank.size, crop.length), np.float32)
-    for member in range(bank.size):
-        amplitude = gabor.amplitude(member)
-        reference = _mean_of_several(amplitude[len(first) :])
-        difference = _mean_of_several(amplitude[: len(first)]) - reference
-        drawn = mean_differences(amplitude, draws)
-        mean, sd = gaussian_fit(drawn)
-        z[member] = (difference - mean) / sd
-        percent[member] = 100 * difference / reference
-        if threshold is not None:
-            null[:, member] = (drawn - mean) / np.where(np.isnan(difference), np.nan, sd)
-
-    if threshold is not None:
-        # Neighbours in frequency must be neighbours in the array.
-        order = np.argsort([centres[0] for centres in bank.centres])
-        for members in [order] if joined else order[:, None]:
-            mass[members] = cluster_masses(z[members], threshold, two_sided=True)
-            largest = np.maximum(largest, largest_clusters(null[:, members], threshold))
-    return {"z": z, "p_uncorrected": two_sided_p(z), "percent": percent, "mass": mass, "largest": largest}
+def _warn_of_few_blocks(trials: xr.Dataset, sides: tuple[Side, Side], units: Units, alpha: float) -> None:
+    n_first, n_second = _count_units(sides, units)
+    least_p = (2 if n_first == n_second else 1) / math.comb(n_first + n_second, n_first)
+    if units.blocks and least_p > alpha:
+        warnings.warn(
+            f"{subject_prefix(trials)}The conditions came in {n_first + n_second} blocks, whose permutations "
+            f'cannot give a p below {least_p:.2g}. Raise alpha, or use correction="fdr".',
+            stacklevel=2,
+        )
 
 
-def _mean_of_several(amplitude: np.ndarray) -> np.ndarray:
-    """The mean over trials at each time that two or more of them reach."""
-    total, count = sum_trials(amplitude)
-    return np.where(count > 1, total / count, np.nan)
+def _describe_guards(
+    trials: xr.Dataset, sides: tuple[Side, Side], units: Units, correction: str
+) -> list[str]:
+    notes = []
+    n_first, n_second = _count_units(sides, units)
+    if is_lopsided(n_first, n_second) and not units.blocks and correction != "cluster":
+        notes.append(
+            "The conditions' counts were unequal, so p is the larger of that test's and a rank test's."
+        )
+    if any(step["call"] == "prep.epoch" and step["arguments"].get("until") for step in history_of(trials)):
+        notes.append(
+            f"Trials differed in length, so their last samples, and times that fewer than {FEWEST_TRIALS} "
+            "trials and less than half of a condition reached, were left out."
+        )
+    return notes
+
+
+def _add_cluster_p(result: xr.Dataset) -> xr.Dataset:
+    mass, largest = result.variables["mass"], result.variables["largest"]
+    p = map_kernel(_test_clusters, mass, largest, outputs={"p": Output(tuple(map(str, mass.dims)))})
+    return result.assign(p).drop_vars(["mass", "largest", "permutation"])
 
 
 def _test_clusters(mass: np.ndarray, largest: np.ndarray) -> dict[str, np.ndarray]:

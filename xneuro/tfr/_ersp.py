@@ -17,7 +17,7 @@ from xneuro._kernels.gabor import Bank
 from xneuro._model.channels import coords_on
 from xneuro._model.errors import InputError
 from xneuro._model.recording import signal_of
-from xneuro._signal.bank import Freqs, Widths, design_filters
+from xneuro._signal.bank import Freqs, Widths, design_filters, log_lost_freqs
 from xneuro._signal.crops import Crop, crop_trials
 
 
@@ -35,7 +35,9 @@ def ersp(
     average: bool = True,
     measure: Literal["db", "z"] = "db",
 ) -> xr.DataArray:
-    """Event-related spectral perturbation of trials, on ([by,] channel, freq, time).
+    """Measure the trials' power against their baseline (event-related spectral perturbation, ERSP).
+
+    Default frequencies whose filters outlast the trials are left out, and `xn.drop_log` names them.
 
     Parameters
     ----------
@@ -48,12 +50,27 @@ def ersp(
     %(decim)s
     %(crop)s
     %(by)s
-    average
-        False keeps each trial, in dB over its own baseline, on (trial, channel, freq, time).
-    measure
+    average : bool, default True
+        False keeps each trial, in dB over its own baseline.
+    measure : {"db", "z"}, default "db"
         "db" is the mean power over the mean baseline power. "z" is Σd / √Σd², where d is a trial's log power
         minus its mean in the baseline: the sum, in SDs of all its sign flips. It grows with the root of
         the number of trials, so compare conditions by dB or by `contrast`.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, on (subject, [by or trial,] channel, freq or band, time).
+
+    References
+    ----------
+    Makeig (1993), Electroencephalography and Clinical Neurophysiology 86, 283–293.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.verbs(contacts=8, trials=24).prep.epoch(-0.5, 1.2)
+    >>> trials.tfr.ersp(freqs=[12, 110], window=(0, 0.8)).attrs["units"]
+    'dB'
     """
     check_choice("measure", measure, ["db", "z"])
     signal_of(data, "trials")
@@ -81,7 +98,7 @@ def ersp(
         window=kept_samples(data, decim, "window", window),
         measure=measure if average else "single",
     )
-    maps = result["ersp"].assign_attrs(result.attrs)
+    maps = log_lost_freqs(result["ersp"].assign_attrs(result.attrs), data, filters, freqs)
     if average:
         return maps
     return maps.transpose("trial", ...).assign_coords(coords_on(data, "trial") | coords_on(result))

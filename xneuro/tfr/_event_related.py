@@ -11,7 +11,7 @@ from xneuro._analysis.spans import Span
 from xneuro._model.events import Where
 from xneuro._model.recording import signal_of
 from xneuro._signal.bank import Freqs, Widths, design_filters
-from xneuro._signal.event_related import TestOptions, locate_epochs, test_responses
+from xneuro._signal.event_related import TestOptions, choose_null, locate_epochs, test_responses
 
 
 @analysis("tfr.event_related")
@@ -28,44 +28,71 @@ def event_related(
     anchor: str = "onset",
     fbw: Widths = 0.25,
     decim: int | None = None,
-    null: Literal["shifts", "trial_mean"] = "shifts",
+    null: Literal["trials", "shifts", "trial_mean"] | None = None,
     permutations: int | None = None,
     section: float | None = None,
     correction: Literal["fdr", "none"] = "fdr",
     alpha: float = 0.01,
     seed: int = 0,
 ) -> xr.Dataset:
-    """How each channel's amplitude changes around events, tested against circular shifts of the events.
+    """Test how each channel's amplitude changes around events, at each frequency and time.
 
-    Gives `z`, `p`, `p_uncorrected`, `significant`, `percent` and `percent_se` on ([by,] channel, freq, time),
-    and `n_trials`, which leaves out epochs with missing samples. The channels' position z is `channel_z`.
+    The recording is filtered whole and cut afterwards, so an epoch's ends are as good as its middle.
 
     Parameters
     ----------
-    tmin, tmax, where, anchor
-        The epochs, as for `prep.epoch`.
-    baseline
+    %(recording)s
+    tmin, tmax : float, default -0.5 and 1.5
+        The first and the last time of an epoch, in seconds. Events are rounded to the samples kept.
+    baseline : (float, float), optional
         The reference period in seconds; by default from `tmin` to 0.
-    freqs, bands, fbw, decim
-        As for `amplitude`. By default `decim` leaves about 100 samples a second; events are rounded to them.
-    by
-        A column of the events. Each of its values gets its own map.
-    null
-        "shifts" divides the change from baseline by its own SD under shifts; p is the larger of that z's and
-        of a t test across trials, so that one trial's artefact is no response. "trial_mean" is Canolty et
-        al.'s test: it divides by the SD of the trial mean, and takes p from z alone.
-    permutations
-        How many shifts to draw. By default the SD is exact, over all shifts, which is also faster.
-    section
-        Events shift around their own section of the recording, of about this many seconds at most, which
-        bounds memory. By default a recording of up to six minutes is one section, and a longer one is cut
-        every two minutes.
-    correction, alpha
-        The false discovery rate over all of a subject's values, or no correction; and the level.
+    %(freqs)s
+    %(gabor_bands)s
+    %(where)s
+    %(by)s
+    anchor : str, default "onset"
+        The column whose time is each epoch's zero.
+    %(fbw)s
+    %(decim)s
+    null : {"trials", "shifts", "trial_mean"}, optional
+        "trials", the default, is a t test across trials of √amplitude less the trial's baseline. Overlapping
+        epochs are summed in blocks first. The other two slide all events along the recording to estimate
+        chance, and miss responses to evenly paced events. "shifts" divides the change by its SD under such
+        shifts, and also asks for a significant t. "trial_mean" is Canolty et al.'s test: it divides by the
+        SD of the trial mean.
+    permutations : int, optional
+        How many shifts to draw, in place of the exact SD over all of them. This makes "shifts" the default.
+    section : float, optional
+        The recording is taken in sections of at most about this many seconds, which bounds memory, and
+        events shift around their section. By default up to six minutes stay whole, and more are cut every two.
+    correction : {"fdr", "none"}, default "fdr"
+        The false discovery rate over all of a patient's values, or no correction.
+    alpha : float, default 0.01
+        The level of the test.
+    %(seed)s
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, on (subject, [by,] channel, freq or band, time): ``z``, ``p_uncorrected``, ``p``,
+        ``significant``, the change in ``percent`` of the baseline, and its standard error ``percent_se``.
+        ``n_trials`` counts the epochs without missing samples. The channels' position z is ``channel_z``.
+
+    References
+    ----------
+    Canolty et al. (2007), Frontiers in Neuroscience 1, 185–196.
+
+    Examples
+    --------
+    >>> study = xn.simulate.verbs(contacts=8, trials=24)
+    >>> study.tfr.event_related(bands={"high gamma": (80, 200)}, by="condition")["z"].dims
+    ('subject', 'condition', 'channel', 'band', 'time')
     """
-    check_choice("null", null, ["shifts", "trial_mean"])
+    null_used = choose_null(null, permutations)
+    check_choice("null", null_used, ["trials", "shifts", "trial_mean"])
     signal = signal_of(data, "continuous")
-    bank, dim, coords = design_filters(data, freqs, bands, fbw, decim)
-    epochs = locate_epochs(data, bank.decim, (tmin, tmax), baseline, where, by, anchor)
-    test = TestOptions(null, permutations, section, correction, alpha, seed)
-    return test_responses(data, signal, bank, epochs, test, dim).assign_coords(coords)
+    filters = design_filters(data, freqs, bands, fbw, decim)
+    epochs = locate_epochs(data, filters.bank.decim, (tmin, tmax), baseline, where, by, anchor)
+    test = TestOptions(null_used, permutations, section, correction, alpha, seed)
+    result = test_responses(data, signal, filters.bank, epochs, test, filters.dim)
+    return result.assign_coords(filters.coords)

@@ -28,22 +28,40 @@ def latencies(
     min_duration: float = 0.05,
     fraction: float | None = None,
 ) -> xr.Dataset:
-    """Onset, peak and offset of each response in a result of `event_related` or `contrast`.
+    """Find when each response starts, peaks and ends.
 
-    Gives `onset`, `peak`, `offset` and `peak_percent` on every dimension but time; NaN without a response.
+    A response is the runs of significant samples that last long enough. Its onset is the first one's first
+    sample, and its offset the last one's last.
 
     Parameters
     ----------
-    window
+    data : xarray.Dataset
+        A result of `event_related`, `contrast` or `theta.event_related`.
+    window : (float, float), optional
         Where to look, in seconds; by default from 0 on. A response that outlasts it is cut at its ends.
-    direction
+    direction : {"increase", "decrease", "both"}, default "increase"
         Which changes count.
-    min_duration
-        A response is the runs of significant samples that last this many seconds or more. Its onset is the
-        first one's first sample, and its offset the last one's last.
-    fraction
+    min_duration : float, default 0.05
+        The shortest run that counts, in seconds.
+    fraction : float, optional
         Take onset and offset where the response crosses this share of its peak, such as 0.5, between
         samples. Unlike the first significant sample, that does not come earlier for a stronger response.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, on every dimension but time: ``onset``, ``peak`` and ``offset`` in seconds, and
+        ``peak_percent``, which are NaN without a response.
+
+    References
+    ----------
+    Canolty et al. (2007), Frontiers in Neuroscience 1, 185–196.
+
+    Examples
+    --------
+    >>> maps = xn.simulate.verbs(contacts=8, trials=24).tfr.event_related(freqs=[110])
+    >>> maps.tfr.latencies(fraction=0.5)["onset"].dims
+    ('subject', 'channel', 'freq')
     """
     check_choice("direction", direction, _SIGNS)
     check_between("min_duration", min_duration, -np.inf)
@@ -102,12 +120,12 @@ def _find_latencies(
     else:
         share = percent / percent[peak]
         high = [sample for sample in response if share[sample] >= fraction]
-        onset = _crossing(share, times, fraction, min(high), -1)
-        offset = _crossing(share, times, fraction, max(high), 1)
+        onset = _find_crossing(share, times, fraction, min(high), -1)
+        offset = _find_crossing(share, times, fraction, max(high), 1)
     return {"onset": onset, "peak": times[peak], "offset": offset, "peak_percent": percent[peak]}
 
 
-def _crossing(share: np.ndarray, times: np.ndarray, fraction: float, at: int, step: int) -> float:
+def _find_crossing(share: np.ndarray, times: np.ndarray, fraction: float, at: int, step: int) -> float:
     """The time at which `share` first falls below `fraction`, going from sample `at` by `step`."""
     while 0 <= at + step < len(share) and share[at + step] >= fraction:
         at += step

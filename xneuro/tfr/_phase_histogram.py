@@ -13,10 +13,32 @@ from xneuro.tfr._pairs import distinct_pairs, take_locking
 
 @analysis("tfr.phase_histogram")
 def phase_histogram(data: xr.Dataset, *, bins: int = 24) -> xr.DataArray:
-    """The share of pairs in a result of `phase_locking` that prefer each phase difference, on `angle`.
+    """Count the pairs of channels that prefer each phase difference.
 
-    The bins are centred on 0 and, if their number is even, on π. Pairs count in both orders, since neither
-    channel comes first. To pool frequencies, take the mean over `freq`.
+    Pairs count in both orders, since neither channel comes first.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        A result of `phase_locking`.
+    bins : int, default 24
+        The number of bins. They are centred on 0 and, if their number is even, on π.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy: the share of pairs, with ``angle`` in radians in place of source and target. To pool
+        frequencies, take the mean over ``freq``.
+
+    References
+    ----------
+    Canolty et al. (2007), Frontiers in Neuroscience 1, 185–196.
+
+    Examples
+    --------
+    >>> locking = xn.simulate.verbs(contacts=4, trials=8).tfr.phase_locking(over="time", freqs=[6])
+    >>> locking.tfr.phase_histogram(bins=12).dims
+    ('subject', 'angle', 'freq')
     """
     check_count("bins", bins, 2)
     steps = np.arange(bins) - (bins - 1) // 2

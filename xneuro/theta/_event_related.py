@@ -1,4 +1,4 @@
-"""Event-related responses of theta, by the thesis's test or against shifts."""
+"""Event-related responses of theta."""
 
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
@@ -15,19 +15,21 @@ from xneuro._model.events import Where
 from xneuro._model.recording import signal_of
 from xneuro._model.timing import sfreq_of
 from xneuro._signal.bank import decimation
-from xneuro._signal.event_related import TestOptions, locate_epochs, test_responses
-from xneuro.theta._bands import THETA, Band, Feature, with_feature
+from xneuro._signal.event_related import TestOptions, choose_null, locate_epochs, test_responses
+from xneuro.theta._bands import THETA, Band, with_feature
 
 
-class _Magnitudes(NamedTuple):
-    """The absolute value of every `decim`-th sample, as the one amplitude of a filtered signal."""
+class _Samples(NamedTuple):
+    """Every `decim`-th sample of a filtered signal as its one amplitude: rectified, unless `signed`."""
 
     decim: int
+    signed: bool
     size: int = 1
     reach: int = 0
 
     def amplitudes(self, x: np.ndarray, segments: np.ndarray, first: int, count: int) -> Iterator[np.ndarray]:
-        yield np.abs(x[:, first :: self.decim][:, :count])
+        samples = x[:, first :: self.decim][:, :count]
+        yield samples if self.signed else np.abs(samples)
 
 
 @analysis("theta.event_related")
@@ -38,41 +40,82 @@ def event_related(
     *,
     baseline: Span | None = None,
     band: Band = THETA,
-    feature: Feature = "envelope",
+    feature: Literal["envelope", "activity", "rectified"] = "envelope",
     where: Where | None = None,
     by: str | None = None,
     anchor: str = "onset",
     decim: int | None = None,
-    null: Literal["shifts", "baseline"] = "shifts",
+    null: Literal["trials", "shifts", "baseline"] | None = None,
     permutations: int | None = None,
     section: float | None = None,
     correction: Literal["fdr", "none"] | None = None,
     alpha: float = 0.05,
     seed: int = 0,
 ) -> xr.Dataset:
-    """How theta changes around events: the variables of `tfr.event_related`, on ([by,] channel, time).
+    """Test how theta, or another band, changes around events.
 
     Parameters
     ----------
-    band, feature
-        The band in Hz, and whether its "envelope" or the absolute value of its "activity" is averaged.
-    null
-        "shifts" tests against circular shifts of the events. "baseline" is Jaquet's test, which divides by
-        the SD of the trial mean within the baseline, and finds changes in noise.
-    correction
-        By default "fdr" for shifts, and "none" for Jaquet's test, which then is |z| > 1.96.
-    tmin, tmax, baseline, where, by, anchor, decim, permutations, section
-        As for `tfr.event_related`.
+    %(recording)s
+    tmin, tmax : float, default -0.5 and 1.5
+        The first and the last time of an epoch, in seconds.
+    baseline : (float, float), optional
+        The reference period in seconds; by default from `tmin` to 0.
+    band : (float, float), default (4, 8)
+        The band's edges in Hz.
+    feature : {"envelope", "activity", "rectified"}, default "envelope"
+        "envelope" averages the band's amplitude, whatever its phase. "activity" averages the filtered wave
+        and rectifies the mean, which keeps only what is locked in phase to the events. "rectified" rectifies
+        each trial before averaging, which comes close to the envelope.
+    %(where)s
+    %(by)s
+    anchor : str, default "onset"
+        The column whose time is each epoch's zero.
+    %(decim)s
+    null : {"trials", "shifts", "baseline"}, optional
+        "trials", the default, is a t test across trials, and "shifts" slides the events along the recording:
+        see `tfr.event_related`. For "activity" both test the mean wave against 0, and z has the wave's sign.
+        "baseline" is Jaquet's test, which divides by the SD of the trial mean within the baseline, and
+        finds changes in noise.
+    permutations : int, optional
+        How many shifts to draw, in place of the exact SD over all of them. This makes "shifts" the default.
+    section : float, optional
+        The longest section of the recording that is taken at once, in seconds, as for `tfr.event_related`.
+    correction : {"fdr", "none"}, optional
+        By default the false discovery rate; for Jaquet's test none, so that it is \\|z\\| > 1.96.
+    alpha : float, default 0.05
+        The level of the test.
+    %(seed)s
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy, on (subject, [by,] channel, time): ``z``, ``p_uncorrected``, ``p``, ``significant``, the change
+        in ``percent`` of the baseline, and ``percent_se``; and ``n_trials`` without time.
+
+    References
+    ----------
+    Jaquet (2018), Theta waves in speech perception, imagination and production. Université de Lausanne.
+
+    Examples
+    --------
+    >>> study = xn.simulate.repetition(subjects=1, trials=6)
+    >>> study.theta.event_related(by="condition")["percent"].dims
+    ('subject', 'condition', 'channel', 'time')
     """
-    check_choice("null", null, ["shifts", "baseline"])
+    null_used = choose_null(null, permutations)
+    check_choice("null", null_used, ["trials", "shifts", "baseline"])
+    check_choice("feature", feature, ["envelope", "activity", "rectified"])
     signal_of(data, "continuous")
-    source = _Magnitudes(decimation(sfreq_of(data), decim))
+    locked = feature == "activity"
+    source = _Samples(decimation(sfreq_of(data), decim), signed=locked)
     epochs = locate_epochs(data, source.decim, (tmin, tmax), baseline, where, by, anchor)
-    if null == "baseline" and len(epochs.times[epochs.baseline]) < 2:
+    if null_used == "baseline" and len(epochs.times[epochs.baseline]) < 2:
         raise InputError('null="baseline" needs two samples or more in the baseline. Widen it.')
-    test = TestOptions(
-        null, permutations, section, correction or ("fdr" if null == "shifts" else "none"), alpha, seed
-    )
-    filtered = with_feature(data, band, feature)
+    if correction is None:
+        correction = "none" if null_used == "baseline" else "fdr"
+
+    filtered = with_feature(data, band, "envelope" if feature == "envelope" else "activity")
+    test = TestOptions(null_used, permutations, section, correction, alpha, seed, locked)
     result = test_responses(data, signal_of(filtered), source, epochs, test, "band")
     return drops.carry_over(filtered, result.squeeze("band"))

@@ -81,7 +81,7 @@ def test_info_on_a_result_names_its_variables_and_calls(tmp_path, run):
         (["info", "none.edf"], "none.edf does not exist"),
         (["info", "."], "no sub-* folders"),
         (["ingest", "a.edf"], "STORE"),
-        (["ingest", "a.edf", "s", "--unit", "furlong"], "unit='furlong' is not known"),
+        (["ingest", "a.edf", "s", "--unit", "furlong"], "--unit furlong is not known"),
         (["ingest", "a.edf", "s", "--events", "none.csv"], "none.csv does not exist"),
         (["ingest", "a.edf", "s", "--reader-options.series", "x"], "takes: partial"),
         (["ingest", "a.edf", "a.edf/s"], "could not be written"),

@@ -1,10 +1,11 @@
 """The command line: `xneuro ingest`, `info`, `report` and `demo`."""
 
+import io
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from cyclopts import App, CycloptsError, Parameter
 
 from xneuro._model.errors import InputError, XneuroError
 from xneuro._model.version import __version__
+from xneuro.io.flags import name_flags, parse_number, parse_one_or_pairs, parse_pairs
 
 app = App(
     name="xneuro",
@@ -44,22 +46,39 @@ class Reading:
         In a BIDS folder, a task to take.
     run
         In a BIDS folder, a run to take.
+    acquisition
+        In a BIDS folder, the acquisition to take of runs that were saved in several ways.
     events
-        A table with the column onset, or the name of a trigger channel.
+        A table with the column onset, a TextGrid, an ELAN or Audacity file or a task's log; repeat it for
+        several runs. Or the name of a trigger channel.
     channels
         A table with name, and type or status.
     electrodes
         A table with name, x, y and z.
+    columns
+        What your tables call a column, as in --columns region=Destrieux_label_text. Repeat it for several.
+    sheet
+        The sheet to read of a workbook; or that of one table, as in --sheet events=log.
+    tier
+        A tier of a TextGrid or an ELAN file whose entries become events. By default all.
+    trigger_mask
+        The bits of a digital trigger channel that hold its codes, such as 0xFF.
+    pulses
+        For events on the task's clock, the channel that recorded the task's pulses.
     sound
         A WAV file, whose envelope becomes the aux channel AUDIO.
     sound_onset
         The time in the recording at which the sound starts, in seconds.
     unit
-        The unit that the file's numbers are really in, such as uV.
+        The unit that the file's numbers are really in, such as uV; or one channel's, as in --unit A1=uV.
     onset_unit
-        The unit of the events' onsets: s, ms or samples.
+        The unit of the events' onsets: s, ms, us, samples, or a number of seconds such as 0.0001.
+    time_units
+        The unit of another column of times, as in --time-units rt=ms.
+    time_clocks
+        What a column of times counts from, as in --time-clocks speech=recording: onset, recording or none.
     position_unit
-        The unit of the electrodes' positions: m, cm, mm or pixels.
+        The unit of the electrodes' positions: m, cm, mm, um or pixels.
     space
         The coordinate system of the electrodes. In a BIDS folder, the one to take.
     sfreq
@@ -76,13 +95,21 @@ class Reading:
     session: list[str] | None = None
     task: list[str] | None = None
     run: list[str] | None = None
-    events: str | None = None
+    acquisition: list[str] | None = None
+    events: list[str] | None = None
     channels: Path | None = None
     electrodes: Path | None = None
+    columns: list[str] | None = None
+    sheet: list[str] | None = None
+    tier: list[str] | None = None
+    trigger_mask: int | None = None
+    pulses: str | None = None
     sound: Path | None = None
     sound_onset: float | None = None
-    unit: str | None = None
+    unit: list[str] | None = None
     onset_unit: str | None = None
+    time_units: list[str] | None = None
+    time_clocks: list[str] | None = None
     position_unit: str | None = None
     space: str | None = None
     sfreq: float | None = None
@@ -91,8 +118,27 @@ class Reading:
     reader_options: dict[str, str] | None = None
 
 
-def _given(reading: Reading | None) -> dict[str, Any]:
-    return {name: value for name, value in asdict(reading or Reading()).items() if value is not None}
+_OPTIONS = {field.name for field in fields(Reading)} | {"append", "overwrite", "progress", "verify", "title"}
+
+
+def _to_options(reading: Reading | None) -> dict[str, Any]:
+    """The flags that were given, as the options of `xneuro.ingest`."""
+    options = {name: value for name, value in asdict(reading or Reading()).items() if value is not None}
+    for name in options.keys() & {"columns", "time_units", "time_clocks"}:
+        options[name] = parse_pairs(name, options[name])
+    for name in options.keys() & {"sheet", "unit"}:
+        options[name] = parse_one_or_pairs(name, options[name])
+    if len(options.get("events", ())) == 1:
+        options["events"] = options["events"][0]
+    if "onset_unit" in options:
+        options["onset_unit"] = parse_number(options["onset_unit"])
+    if "time_units" in options:
+        options["time_units"] = {name: parse_number(unit) for name, unit in options["time_units"].items()}
+    return options
+
+
+def _with_flags(message: object) -> str:
+    return name_flags(str(message), _OPTIONS)
 
 
 @contextmanager
@@ -145,9 +191,9 @@ def ingest(
     from xneuro.io.description import describe
     from xneuro.io.ingest.ingestion import ingest
 
-    options: dict[str, Any] = _given(reading) | ({"append": True} if append else {})
+    options = _to_options(reading)
     with _computing_on(scheduler):
-        ingest(source, store, overwrite=overwrite, progress=progress, **options)
+        ingest(source, store, append=append, overwrite=overwrite, progress=progress, **options)
     print(describe(store, doubts=False))
 
 
@@ -164,7 +210,7 @@ def info(path: str, /, *, reading: Reading | None = None, verify: Flag = False) 
     """
     from xneuro.io.description import describe
 
-    print(describe(path, verify=verify, **_given(reading)))
+    print(describe(path, verify=verify, reword=_with_flags, **_to_options(reading)))
 
 
 @app.command
@@ -219,6 +265,10 @@ def demo(folder: Path = Path("xneuro-demo"), /, *, scheduler: Scheduler = None) 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. An error that the user can mend is one line on standard error, and exit code 1."""
+    for stream in (sys.stdout, sys.stderr):
+        # On Windows, output that is sent to a file has a code page that lacks most letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: _say("warning", message)
@@ -230,5 +280,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _say(level: str, message: object) -> None:
-    line = "".join(c if c.isprintable() else " " for c in str(message))
+    line = "".join(c if c.isprintable() else " " for c in _with_flags(message))
     print(f"{level}: {line}", file=sys.stderr)

@@ -11,6 +11,7 @@ from xneuro._analysis.options import check_between, check_pair
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import column_of
 from xneuro._model.schema import Data
+from xneuro._model.time_columns import as_delays
 from xneuro._model.timing import ON_SAMPLE, sfreq_of, times_of
 
 # Times that differ by fewer seconds than this are one time.
@@ -29,7 +30,8 @@ def event_times(data: Data, name: str, dim: str) -> np.ndarray:
     values = column_of(data, name, dim)
     if values.dtype.kind not in "fiu":
         raise InputError(f"The column {name!r} holds text, not times. Name a column of seconds.")
-    return values.astype(float)
+    onsets = data["onset"].values if "onset" in data.coords else np.nan
+    return as_delays(name, values.astype(float), np.broadcast_to(onsets, values.shape))
 
 
 def trial_times(data: Data, when: float | str) -> np.ndarray:

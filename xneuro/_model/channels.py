@@ -1,7 +1,7 @@
 """What channels carry, and how `source` and `target` inherit it."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,16 @@ import xarray as xr
 
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import column_values, free_name
-from xneuro._model.labels import parse_label
 from xneuro._model.padding import is_padding
 from xneuro._model.schema import CHANNEL_COORDS, PAIR_DIMS, Data, coordinate, text_array
+from xneuro._model.shafts import find_contacts
 
 _TEMPLATES = ("mni", "fsaverage", "talairach", "acpc")
 _SPELLINGS = {
     "hemisphere": {"l": "L", "lh": "L", "left": "L", "r": "R", "rh": "R", "right": "R"},
     "tissue": {
-        **dict.fromkeys(["gray", "grey", "gm", "gray matter", "grey matter"], "gray"),
-        **dict.fromkeys(["white", "wm", "white matter"], "white"),
+        **dict.fromkeys(["gray", "grey", "gm", "g", "gray matter", "grey matter"], "gray"),
+        **dict.fromkeys(["white", "wm", "w", "white matter"], "white"),
     },
     "status": {"": "good", "good": "good", "bad": "bad"},
 }
@@ -37,46 +37,72 @@ def check_names(names: Sequence[str]) -> None:
 def channel_coords(table: pd.DataFrame) -> dict[str, Any]:
     """Every declared channel coordinate, and the user's own, from a table with a `name` column.
 
-    Unknown numbers are NaN and unknown text is empty. Shaft and contact come from the name unless given.
+    Unknown numbers are NaN and unknown text is empty. Shaft and contact come from the names unless given.
     """
     names = [str(name) for name in table["name"]]
     check_names(names)
-    given = {str(name): column_values(table[name]) for name in table.columns if name != "name"}
-    parsed = [parse_label(name) for name in names]
-    defaults: dict[str, list[Any]] = {
-        "shaft": [shaft for shaft, _ in parsed],
-        "contact": [contact for _, contact in parsed],
+    columns = {
+        name: text_column(table, name) if declared.text else _number_column(table, name)
+        for name, declared in CHANNEL_COORDS.items()
     }
-    columns = {}
-    for name, declared in CHANNEL_COORDS.items():
-        default = defaults.get(name, ["" if declared.text else np.nan] * len(names))
-        values = given.pop(name, None)
-        values = np.asarray(default) if values is None else _filled(name, values, default, declared.text)
-        if name in _SPELLINGS:
-            values = text_array([_SPELLINGS[name].get(value.strip().lower(), value) for value in values])
-        columns[name] = text_array(values) if declared.text else values
-    # In a template's space, x is the side of the head.
-    sided = [space.lower().startswith(_TEMPLATES) for space in columns["space"]] & (
-        columns["hemisphere"] == ""
-    )
-    columns["hemisphere"][sided & (columns["x"] < 0)] = "L"
-    columns["hemisphere"][sided & (columns["x"] > 0)] = "R"
+    for name in _SPELLINGS:
+        columns[name] = respell(name, columns[name])
+
+    groups = np.where(columns["shaft"] != "", columns["shaft"], text_column(table, "group"))
+    contacts = find_contacts(names, groups.tolist(), columns["kind"].tolist())
+    shafts = text_array([shaft for shaft, _ in contacts])
+    numbers = [number for _, number in contacts]
+    columns["shaft"] = np.where(columns["shaft"] != "", columns["shaft"], shafts)
+    columns["contact"] = np.where(np.isnan(columns["contact"]), numbers, columns["contact"])
+
+    side_is_x = np.array([is_template(space) for space in columns["space"]], dtype=bool)
+    side_is_x &= columns["hemisphere"] == ""
+    columns["hemisphere"][side_is_x & (columns["x"] < 0)] = "L"
+    columns["hemisphere"][side_is_x & (columns["x"] > 0)] = "R"
+
     unexplained = (columns["status"] == "bad") & (columns["channel_drop"] == "")
     columns["channel_drop"][unexplained] = "marked bad"
+
     coords = {name: coordinate(name, "channel", v) for name, v in {"channel": names, **columns}.items()}
-    own = {free_name(name, "channel", coords): ("channel", values) for name, values in given.items()}
-    return coords | own
+    extra = {
+        free_name(str(name), "channel", coords): ("channel", column_values(table[name]))
+        for name in table.columns
+        if name != "name" and name not in CHANNEL_COORDS
+    }
+    return coords | extra
 
 
-def _filled(name: str, values: np.ndarray, default: Sequence[Any], text: bool) -> np.ndarray:
-    if text:
-        words = ["" if pd.isna(v) else f"{v:g}" if isinstance(v, float) else str(v) for v in values.tolist()]
-        return text_array([word or other for word, other in zip(words, default, strict=True)])
+def is_template(space: str) -> bool:
+    """Whether the midline of a space is x = 0, so that x tells the hemisphere."""
+    return space.lower().startswith(_TEMPLATES)
+
+
+def respell(name: str, words: Iterable[str]) -> np.ndarray:
+    """The values of `hemisphere`, `tissue` or `status` in their usual spelling: "grey" gives "gray"."""
+    return text_array([_SPELLINGS[name].get(word.strip().lower(), word) for word in words])
+
+
+def text_column(table: pd.DataFrame, name: str) -> np.ndarray:
+    """A table's column as text, which is empty where the value or the column is missing."""
+    if name not in table:
+        return text_array([""] * len(table))
+    return text_array([_as_text(value) for value in table[name]])
+
+
+def _as_text(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _number_column(table: pd.DataFrame, name: str) -> np.ndarray:
+    if name not in table:
+        return np.full(len(table), np.nan)
+    values = column_values(table[name]).tolist()
     try:
-        numbers = np.array([np.nan if value == "" else value for value in values.tolist()], dtype=float)
+        return np.array([np.nan if value == "" else value for value in values], dtype=float)
     except ValueError:
         raise InputError(f"The channels' column {name!r} holds text. Give numbers, or NaN.") from None
-    return np.where(np.isnan(numbers), default, numbers)
 
 
 def coords_on(data: Data, *dims: str) -> dict[Hashable, xr.Variable]:
@@ -115,7 +141,8 @@ def distances(data: Data) -> np.ndarray:
     """(source, target) or (channel, channel), in mm. NaN if a position is unknown or the spaces differ."""
     prefixes = ("source_", "target_") if "source" in data.dims else ("", "")
     first, second = (np.stack([data[prefix + axis].values for axis in "xyz"], 1) for prefix in prefixes)
-    same_space = data[prefixes[0] + "space"].values[:, None] == data[prefixes[1] + "space"].values
+    first_space, second_space = (data[prefix + "space"].values for prefix in prefixes)
+    same_space = first_space[:, None] == second_space
     return np.where(same_space, np.linalg.norm(first[:, None] - second, axis=-1), np.nan)
 
 

@@ -13,7 +13,9 @@ from xneuro._kernels import clocks
 from xneuro._kernels.stretches import runs
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import Where, as_list, is_among
-from xneuro.io.tables.reading import EVENTS, SECONDS, Table, read_table
+from xneuro._model.titles import SECONDS
+from xneuro.io.tables.kinds import EVENTS
+from xneuro.io.tables.reading import Table, read_table
 
 TOLERANCE = 0.02
 _FEWEST_MATCHES = 5
@@ -130,9 +132,10 @@ def align_events(
 
 def _convert_to_seconds(table: pd.DataFrame) -> pd.DataFrame:
     for name, unit in table.attrs["units"].items():
-        if unit not in SECONDS:
+        seconds = (SECONDS | {"clock": 1.0}).get(unit, unit)
+        if isinstance(seconds, str):
             raise InputError(f"The events' {name} is in {unit}, which the task's clock lacks. Give seconds.")
-        table[name] = table[name] * SECONDS[unit]
+        table[name] = table[name] * seconds
     return table
 
 

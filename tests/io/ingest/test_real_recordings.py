@@ -14,7 +14,8 @@ from scipy.io import loadmat
 
 import xneuro as xn
 from tests.io.files import ingested
-from xneuro.io.tables.reading import CHANNELS, ELECTRODES, EVENTS, PARTICIPANTS, read_table
+from xneuro.io.tables.kinds import CHANNELS, ELECTRODES, EVENTS, PARTICIPANTS
+from xneuro.io.tables.reading import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 

@@ -14,7 +14,8 @@ from numpy.testing import assert_allclose
 import xneuro as xn
 from tests.io.files import ingested, simple_edf
 from xneuro.io import limits
-from xneuro.io.tables.reading import CHANNELS, ELECTRODES, EVENTS, read_table
+from xneuro.io.tables.kinds import CHANNELS, ELECTRODES, EVENTS
+from xneuro.io.tables.reading import Choices, read_table
 
 TABLES = {
     "events": (
@@ -90,7 +91,7 @@ def as_columns(table):
 
 def read_text(tmp_path, text, kind=EVENTS, **options):
     (tmp_path / "t.txt").write_bytes(text if isinstance(text, bytes) else text.encode())
-    return as_columns(read_table(tmp_path / "t.txt", kind, [], **options))
+    return as_columns(read_table(tmp_path / "t.txt", kind, [], Choices(**options)))
 
 
 @pytest.mark.parametrize("noun", TABLES)

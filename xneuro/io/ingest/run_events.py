@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 
 from xneuro._model.errors import InputError, listing
+from xneuro._model.titles import SECONDS
+from xneuro.io.ingest.event_times import RunTable, Unit, to_seconds
 from xneuro.io.ingest.run_signal import clock_of
-from xneuro.io.ingest.sources import Options
+from xneuro.io.ingest.sources import Options, Source
 from xneuro.io.ingest.triggers import trigger_events
-from xneuro.io.privacy import scrubbed
 from xneuro.io.readers.run import Run
-from xneuro.io.tables.reading import EVENTS, SECONDS, TRIALS, read_table
+from xneuro.io.tables.kinds import EVENTS, TRIALS, is_same_title
+from xneuro.io.tables.reading import read_table
 
 _ANNOTATIONS = "annotations"
+_TABLE_ENDINGS = (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".textgrid", ".eaf", ".log")
 # Seconds between events beyond which onsets that would fit in a smaller unit are plainly in it.
 _SLOWEST = 50
 
@@ -22,100 +25,128 @@ _SLOWEST = 50
 def names_no_table(events: Any) -> bool:
     """Whether `events=` is the name of a channel, or "annotations"."""
     is_word = isinstance(events, str) and not Path(events).expanduser().is_file()
-    return is_word and Path(events).suffix.lower() not in (".tsv", ".csv", ".txt", ".xlsx", ".xls")
+    return is_word and Path(events).suffix.lower() not in _TABLE_ENDINGS
 
 
-def events_of(run: Run, events: Any, options: Options) -> pd.DataFrame:
-    """The events in seconds from the run's first sample; for an epoched run, one row a trial."""
-    if events is not None and not names_no_table(events):
-        return _trials(run, events, options) if run.epoched else _from_table(run, events, options)
-    own = _without_identifiers(run)
-    if events == _ANNOTATIONS or (run.epoched and events is None):
-        return own
-    channels = run.channels[run.channels["name"] == events if events else run.channels["kind"] == "trigger"]
-    if events and (channels.empty or run.epoched):
+def read_recorded_events(run: Run, channel_name: str | None, options: Options) -> pd.DataFrame:
+    """The file's annotations and triggers, or one channel's alone, in seconds from the first sample."""
+    if channel_name == _ANNOTATIONS or (run.epoched and channel_name is None):
+        return run.events
+    if channel_name is None:
+        tables, channels = [run.events], run.channels[run.channels["kind"] == "trigger"]
+    else:
+        tables, channels = [], run.channels[run.channels["name"] == channel_name]
+    if channel_name is not None and (channels.empty or run.epoched):
         raise InputError(
-            f"events={events!r} is no file, and no channel of a continuous recording. Give a table, "
+            f"events={channel_name!r} is no file, and no channel of a continuous recording. Give a table, "
             f"'{_ANNOTATIONS}', or one of: {listing(run.channels['name'][::-1], 20)}."
         )
-    tables = [] if events else [own]
+
     for _, channel in channels.iterrows():
-        found = trigger_events(run.streams[channel["stream"]], channel, analogue=bool(events))
+        stream = run.streams[channel["stream"]]
+        found = trigger_events(
+            stream, channel, channel_name is not None, mask=options.trigger_mask, notes=run.notes
+        )
         if found is None:
-            run.notes.append(
-                f"{channel['name']} is analogue. For its pulses, give events={channel['name']!r}."
-            )
+            name = channel["name"]
+            run.notes.append(f"{name} is analogue. For its pulses, give events={name!r}.")
         else:
             tables.append(found)
     tables = [table for table in tables if len(table)]
-    return pd.concat(tables).sort_values("onset", kind="stable", ignore_index=True) if tables else own[:0]
+    if not tables:
+        return run.events[:0]
+    return pd.concat(tables).sort_values("onset", kind="stable", ignore_index=True)
 
 
-def _without_identifiers(run: Run) -> pd.DataFrame:
-    if "trial_type" not in run.events or pd.api.types.is_numeric_dtype(run.events["trial_type"]):
-        return run.events
-    texts = [str(text) for text in run.events["trial_type"]]
-    clean = scrubbed(texts, run.identifiers)
-    if changed := sum(a != b for a, b in zip(texts, clean, strict=True)):
-        run.notes.append(f"The patient's name, number or birth date was removed from {changed} annotations.")
-    return run.events.assign(trial_type=clean)
+def read_event_table(run: Run, source: Source, options: Options) -> RunTable:
+    """The user's table of a run's events, with onsets in seconds; for an epoched run, one row a trial."""
+    clock = clock_of(run)
+    length = clock.starts[-1] + clock.lengths[-1] / clock.sfreq
+    kind = TRIALS if run.epoched else EVENTS
+    table = read_table(source.events, kind, run.notes, options.table_choices(source.subject))
+    units: dict[str, Unit] = dict(table.attrs["units"])
+    _copy_trial_type(table, options)
+    if run.epoched:
+        if len(table) != len(clock.starts):
+            raise InputError(
+                f"The events have {len(table)} rows, and {run.files[0]} has {len(clock.starts)} trials. "
+                "Give one each."
+            )
+        return RunTable(table, units, clock.sfreq, length)
 
-
-def _trials(run: Run, events: Any, options: Options) -> pd.DataFrame:
-    table, count = read_table(events, TRIALS, run.notes, options.encoding), len(clock_of(run).starts)
-    if len(table) != count:
-        raise InputError(
-            f"The events have {len(table)} rows, and {run.files[0]} has {count} trials. Give one each."
+    if options.tier is not None and "tiers" not in table.attrs:
+        run.notes.append("tier= is not used, since the events are no TextGrid or ELAN file.")
+    if table.attrs["software"] and options.pulses is None:
+        run.notes.append(
+            f"The events are a log of {table.attrs['software']}, whose clock is taken to start with the "
+            "recording. If it does not, name the channel that recorded the task's pulses with pulses=."
         )
-    return pd.concat([table, _without_identifiers(run).drop(columns=table.columns, errors="ignore")], axis=1)
+    declared = (options.time_units or {}).get("onset", options.onset_unit)
+    table.attrs["unit_is_stated"] = declared is not None or "onset" in units
+    if declared is not None and units.get("onset") != "clock" and "tiers" not in table.attrs:
+        units["onset"] = declared
+        units.setdefault("duration", declared)
+    units.setdefault("onset", "s")
+    onsets = table["onset"].to_numpy(dtype=float, na_value=np.nan)
+    table["onset"] = to_seconds(onsets, units["onset"], clock.sfreq)
+    return RunTable(table, units, clock.sfreq, length)
 
 
-def _from_table(run: Run, events: Any, options: Options) -> pd.DataFrame:
-    table = read_table(events, EVENTS, run.notes, options.encoding)
-    per_second = {unit: 1 / seconds for unit, seconds in SECONDS.items()} | {"samples": clock_of(run).sfreq}
-    headed = table.attrs["units"]
-    units = {"onset": options.onset_unit or headed.get("onset", "s")}
-    units["duration"] = headed.get("duration", options.onset_unit or "s")
-    for name, unit in units.items():
-        if unit not in per_second:
-            raise InputError(f"The events' {name} is headed {unit!r}, which is no time. Correct the header.")
-        if name in table:
-            table[name] = table[name].to_numpy(dtype=float, na_value=np.nan) / per_second[unit]
-    return table
+def _copy_trial_type(table: pd.DataFrame, options: Options) -> None:
+    wanted = (options.columns or {}).get("trial_type")
+    if wanted is not None:
+        fitting = [name for name in table if is_same_title(name, wanted)]
+        if not fitting:
+            raise InputError(f"The events have no column {wanted!r}. Choose from: {listing(table, 60)}.")
+        table["trial_type"] = table[fitting[0]]
 
 
-def placed(
+def place_onsets(
     run: Run, onsets: np.ndarray, pieces: pd.DataFrame, sfreq: float, unit_known: bool, notes: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Onsets in a run as times of the axis, and why each cannot be used (empty if it can)."""
     starts, firsts, lengths = (pieces[name].to_numpy() for name in ("start", "first", "length"))
-    end, known = starts[-1] + lengths[-1] / sfreq, np.isfinite(onsets)
-    home = np.maximum(np.searchsorted(starts, onsets + 0.5 / sfreq, side="right") - 1, 0)
-    sample = np.floor((onsets - starts[home]) * sfreq + 0.5)
-    outside = known & ((sample < 0) | ((sample >= lengths[home]) & (home == len(starts) - 1)))
+    known = np.isfinite(onsets)
+    piece = np.maximum(np.searchsorted(starts, onsets + 0.5 / sfreq, side="right") - 1, 0)
+    sample = np.floor((onsets - starts[piece]) * sfreq + 0.5)
+    is_past_piece = sample >= lengths[piece]
+    outside = known & ((sample < 0) | (is_past_piece & (piece == len(starts) - 1)))
     reasons = np.select(
-        [~known, outside, sample >= lengths[home]],
+        [~known, outside, is_past_piece],
         ["its onset is missing", "its onset lies outside the recording", "its onset lies in a gap"],
         "",
     ).astype(object)
-    if not unit_known and outside.sum() >= known.sum() / 2 > 0:
-        rate, last = clock_of(run).sfreq, onsets[known].max()
-        fitting = {"ms": last / 1000, "samples": last / rate}
-        units = sorted(
-            (unit for unit in fitting if 0 < fitting[unit] <= end), key=lambda unit: -fitting[unit]
-        )
-        steps = np.diff(np.unique(onsets[known]))
-        # The table of a whole session beside a short clip of it has neither whole onsets nor long steps.
-        is_whole = (onsets[known] % 1 == 0).all() and outside.sum() >= 0.9 * known.sum()
-        is_plain = is_whole or (steps.size and np.median(steps) > _SLOWEST)
-        if units and (is_plain or outside.sum() == known.sum()):
-            reasons[known] = f"its onset seems to be in {' or '.join(units)}"
-            notes.append(
-                f"Onsets reach {last:g}, and the recording lasts {end:g} s. They seem to be in "
-                f"{' or '.join(units)}: say so with onset_unit={units[0]!r}."
-            )
-    for reason in dict.fromkeys(reasons[reasons != ""]):
+
+    end = starts[-1] + lengths[-1] / sfreq
+    units = (
+        [] if unit_known else _find_likelier_units(onsets[known], outside[known], end, clock_of(run).sfreq)
+    )
+    if units:
+        words = " or ".join("0.1 ms" if unit == 1e-4 else str(unit) for unit in units)
+        reasons[known] = f"its onset seems to be in {words}"
         notes.append(
-            f"{np.sum(reasons == reason)} of {len(onsets)} events are dropped, each because {reason}."
+            f"Onsets reach {onsets[known].max():g}, and the recording lasts {end:g} s. They seem to be in "
+            f"{words}: say which, as with onset_unit={units[0]!r}."
         )
-    return onsets + (firsts[home] / sfreq - starts[home]), reasons
+    for reason in dict.fromkeys(reasons[reasons != ""]):
+        count = np.sum(reasons == reason)
+        notes.append(f"{count} of {len(onsets)} events are dropped, each because {reason}.")
+    return onsets + (firsts[piece] / sfreq - starts[piece]), reasons
+
+
+def _find_likelier_units(onsets: np.ndarray, outside: np.ndarray, end: float, sfreq: float) -> list[Unit]:
+    """The units in which onsets that plainly are no seconds would fit the recording, the fullest fit first."""
+    if not onsets.size or outside.mean() < 0.5:
+        return []
+    # The table of a whole session beside a short clip of it has neither whole onsets nor long steps.
+    steps = np.diff(np.unique(onsets))
+    are_whole = (onsets % 1 == 0).all() and outside.mean() >= 0.9
+    are_far_apart = steps.size and np.median(steps) > _SLOWEST
+    if not (are_whole or are_far_apart or outside.all()):
+        return []
+
+    scales: dict[Unit, float] = {"ms": SECONDS["ms"], "samples": 1 / sfreq, 1e-4: 1e-4, "us": SECONDS["us"]}
+    shares = {unit: onsets.max() * scale / end for unit, scale in scales.items()}
+    fitting = sorted((unit for unit in shares if 0 < shares[unit] <= 1), key=lambda unit: -shares[unit])
+    # A unit that would crowd all events into the recording's first moments is no likely one.
+    return [unit for unit in fitting if shares[unit] > shares[fitting[0]] / 9]

@@ -6,8 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from xneuro._analysis.options import check_between, check_choice, check_count
-from xneuro._model.errors import InputError
-from xneuro.io.tables.reading import MILLIMETRES, SECONDS
+from xneuro._model.errors import InputError, listing
+from xneuro._model.events import as_list
+from xneuro._model.titles import MILLIMETRES, SECONDS
+from xneuro.io.tables.reading import Choices
 from xneuro.io.units import given_volts
 
 # Tables, files and sheets are left out of the history, since their names can be a patient's.
@@ -23,6 +25,10 @@ _ALWAYS_RECORDED = (
 )
 _RECORDED_IF_GIVEN = ("columns", "tier", "trigger_mask", "pulses", "time_units", "time_clocks")
 _CLOCKS = ("onset", "recording", "none")
+
+# What `columns=` can name: labels of channels, and the columns that say how to read a table.
+CHANNEL_LABELS = ("region", "tissue", "lobe", "hemisphere", "shaft", "contact", "group", "status", "space")
+_COLUMNS = ("onset", "duration", "trial_type", "name", "type", "units", "x", "y", "z", *CHANNEL_LABELS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,6 +66,15 @@ class Options:
         for name in ("columns", "time_units", "time_clocks", "reader_options"):
             if not isinstance(getattr(self, name), Mapping | None):
                 raise InputError(f"{name}={getattr(self, name)!r} cannot be used. Give a dict.")
+        for name in self.columns or {}:
+            if name not in _COLUMNS:
+                raise InputError(
+                    f"columns= cannot set {name!r}. Its keys are among {listing(_COLUMNS, 30)}, and its values "
+                    "are your titles."
+                )
+        if isinstance(self.sheet, Mapping):
+            for noun in self.sheet:
+                check_choice("A key of sheet", noun, ["events", "channels", "electrodes"])
         if self.onset_unit is not None:
             _check_time_unit("onset_unit", self.onset_unit)
         for column, unit in (self.time_units or {}).items():
@@ -80,6 +95,11 @@ class Options:
         """The options that a store's history keeps."""
         given = [name for name in _RECORDED_IF_GIVEN if getattr(self, name) is not None]
         return {name: getattr(self, name) for name in (*_ALWAYS_RECORDED, *given)}
+
+    def table_choices(self, subject: str = "") -> Choices:
+        """The options that say how to read a subject's tables."""
+        tiers = [] if self.tier is None else [str(tier) for tier in as_list(self.tier)]
+        return Choices(self.encoding, self.columns or {}, self.sheet, tiers, subject)
 
     def bids_selections(self) -> list[str]:
         """The names of the given options that only a BIDS folder can meet."""
@@ -106,6 +126,7 @@ class Source:
     name: str = ""
     entities: Mapping[str, str] = field(default_factory=dict)
     sidecar: Mapping[str, Any] = field(default_factory=dict)
+    subject: str = ""
 
 
 @dataclass
@@ -116,3 +137,5 @@ class Subject:
     sources: list[Source] = field(default_factory=list)
     about: Mapping[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    # Names, numbers and dates from the participants table, which are to be removed wherever they stand.
+    identifiers: list[str] = field(default_factory=list, repr=False)

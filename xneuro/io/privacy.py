@@ -69,7 +69,12 @@ def scrubbed(texts: Iterable[str], identifiers: Iterable[str]) -> list[str]:
 
 def remove_certain(text: str, identity: Identity) -> str:
     """`text` without the patient's whole name, number and birth date."""
-    return identity.certain.sub(REMOVED, text) if identity.certain else text
+
+    def replace(found: re.Match[str]) -> str:
+        is_name = not any(map(str.isdigit, found[0]))
+        return re.sub(r"[^\W_]+", REMOVED, found[0]) if is_name else REMOVED
+
+    return identity.certain.sub(replace, text) if identity.certain else text
 
 
 def scrub_table(

@@ -16,7 +16,7 @@ from xneuro._model.events import free_name
 from xneuro._model.labels import distinct_labels
 from xneuro._model.recording import recording
 from xneuro._model.schema import CHANNEL_COORDS, NEURAL_KINDS, coordinate, is_reserved, text_array
-from xneuro._signal.sound import file_envelope
+from xneuro.io.ingest.pauses import place_sound, record_skips
 from xneuro.io.ingest.run_channels import describe_channels
 from xneuro.io.ingest.run_events import names_no_table
 from xneuro.io.ingest.run_signal import clock_of, judged_channels
@@ -62,6 +62,7 @@ def assemble(subject: Subject, options: Options) -> tuple[xr.Dataset, list[Run]]
         }
     )
     out = _label(arrays, sfreq, pieces.attrs.get("zero", 0), neural, aux, events, segments, subject)
+    out = record_skips(out, pieces, sfreq)
     notes += [note for run in runs for note in run.notes]
     doubts = [drops.entry("note", "ingest", remove_certain(note, identity)) for note in notes]
     return drops.log(out, [*events.dropped, *doubts]), runs
@@ -209,7 +210,7 @@ def _read_lazily(
 
     if epoched:
         raise InputError("sound= needs a continuous recording, and this one is cut into trials.")
-    sound = file_envelope(options.sound, chunks, sfreq, 0.0, options.sound_onset)
+    sound = place_sound(options.sound, options.sound_onset, pieces, chunks, sfreq)
     arrays["aux"] = da.concatenate([arrays["aux"], sound]).rechunk({0: -1}) if len(aux) else sound
     names = distinct_labels([*aux["name"], "AUDIO"])
     return arrays, pd.DataFrame({"name": names, "kind": [*aux["kind"], "envelope"]})

@@ -68,7 +68,7 @@ def _describe_rates(run: Run, sfreq: float, options: Options, notes: list[str]) 
     rates = np.array([stream.sfreq for stream in run.streams])[run.channels["stream"]]
     table["kind"] = table["kind"].mask((table["kind"] == "audio") & (rates > sfreq), "envelope")
     expected = clock_of(run).sfreq if options.sfreq else sfreq
-    for rate in np.unique(rates[rates != expected]):
+    for rate in np.unique(rates[(rates != expected) & (rates != sfreq)]):
         names = listing(table["name"][rates == rate], 6)
         notes.append(f"{names} are resampled from {rate:g} to {sfreq:g} Hz.")
     return table

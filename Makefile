@@ -1,7 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench validate
+OLDEST := .venv-oldest
+
+.PHONY: demo test test-oldest bench validate
 
 demo: .venv/.runtime
 	$(BIN)/xneuro demo
@@ -11,6 +13,10 @@ test: .venv/.development
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+# The tests on the lowest versions that pyproject.toml allows. TESTS="tests/io tests/prep" runs those alone.
+test-oldest: $(OLDEST)/.installed
+	$(OLDEST)/bin/python -m pytest -q $(TESTS)
 
 # ONLY="erc tfr" runs those suites and leaves the other rows of the table as they are.
 bench: .venv/.development
@@ -29,4 +35,11 @@ $(BIN)/python:
 
 .venv/.development: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install -q -e ".[test,lstm,s3]"
+	touch $@
+
+# Each lower bound becomes a pin. pip takes pins without extras.
+$(OLDEST)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	sed -nE 's/^ +"([a-z0-9-]+)(\[.*\])?>=([0-9.]+)",$$/\1==\3/p' pyproject.toml > $(OLDEST)/pins.txt
+	$(OLDEST)/bin/python -m pip install -q --no-compile -c $(OLDEST)/pins.txt -e ".[test,s3]"
 	touch $@

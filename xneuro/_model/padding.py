@@ -9,13 +9,14 @@ import dask.array as da
 import numpy as np
 
 from xneuro._model.schema import missing_value
+from xneuro._model.selections import trace_row
 
 _PAD_LABEL = re.compile(r"\(pad \d+\)")
 
 # The unpadded arrays behind each live stacked array. The next analysis starts from these, which keeps
-# padding, and the other subjects, out of each subject's graph. The name is in the key because
-# assigning into a Dask array changes it.
-_PARTS: dict[tuple[int, str], Sequence[da.Array | None]] = {}
+# padding, and the other subjects, out of each subject's graph. The key is the id of the stack's layer
+# of the graph, which a selection of subjects keeps alive.
+_PARTS: dict[int, Sequence[da.Array | None]] = {}
 
 
 def pad_labels(labels: np.ndarray, size: int) -> np.ndarray:
@@ -49,14 +50,20 @@ def stack_padded(arrays: Sequence[Any], shape: tuple[int, ...]) -> Any:
     largest = np.max([part.chunksize for part in parts if part is not None], axis=0).astype(int).tolist()
     chunks = da.core.normalize_chunks(tuple(largest), shape) if shape else ()
     stacked = da.stack([_pad_lazily(part, chunks, dtype) for part in parts])
-    _PARTS[id(stacked), stacked.name] = parts
-    weakref.finalize(stacked, _PARTS.pop, (id(stacked), stacked.name))
+    layer = stacked.dask.layers[stacked.name]
+    _PARTS[id(layer)] = parts
+    weakref.finalize(layer, _PARTS.pop, id(layer), None)
     return stacked
 
 
 def unpadded(stacked: Any, position: int) -> da.Array | None:
-    """The array that went into `stack_padded` at `position`, if `stacked` is such a stack."""
-    parts = _PARTS.get((id(stacked), stacked.name)) if isinstance(stacked, da.Array) else None
+    """The array that went into `stack_padded` at `position`, if `stacked` is such a stack or some of its rows."""
+    if not isinstance(stacked, da.Array):
+        return None
+    layer = stacked.dask.layers.get(stacked.name)
+    if id(layer) not in _PARTS:
+        layer, position = trace_row(stacked, position) or (None, position)
+    parts = _PARTS.get(id(layer))
     return parts[position] if parts else None
 
 

@@ -3,7 +3,6 @@
 Catalog files hold these classes' import paths, so the paths are as fixed as a store's format.
 """
 
-import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -14,7 +13,7 @@ from intake.readers.entry import Catalog
 from intake.readers.readers import BaseReader
 
 import xneuro as xn
-from xneuro._model.errors import InputError, StoreCurrentError, StoreError
+from xneuro._model.errors import InputError, StoreError
 from xneuro.io.store.layout import Location, PathLike, read_manifest
 
 _BUILT_IN = ("simulated", "recordings")
@@ -102,6 +101,5 @@ class Bids(_Reader):
         if root is None:
             raise InputError('This entry needs a BIDS folder. Give it as read(root="bids_root").')
         path = path or f"{Path(root).resolve().name}.zarr"
-        with contextlib.suppress(StoreCurrentError):
-            xn.ingest(root, path, **options)
+        xn.ingest(root, path, **options)
         return xn.open_study(path, storage_options=options.get("storage_options"))

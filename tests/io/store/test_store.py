@@ -18,11 +18,11 @@ from numpy.testing import assert_allclose
 
 import xneuro as xn
 from tests.io.files import contents, noise, simple_edf
-from xneuro._model.errors import StoreCurrentError
 from xneuro.io.description import describe
 from xneuro.io.ingest import timeline
-from xneuro.io.store import chunks, saving
-from xneuro.io.store.layout import Location, sole_writer
+from xneuro.io.store import chunks, ownership, running
+from xneuro.io.store.layout import Location
+from xneuro.io.store.writer import sole_writer
 
 
 def small(seed=0, names=("A1", "A2")):
@@ -112,15 +112,10 @@ def test_names_stay_text_and_inside_the_store(tmp_path):
 def test_nothing_is_replaced_unasked_and_another_folder_never(edf, tmp_path):
     store = save(small(), tmp_path / "s")
     before = contents(store)
-    for write in (
-        lambda: save(small(), store),
-        lambda: save(small(1), store),
-        lambda: xn.ingest(edf[0], store),
-    ):
+    for write in (lambda: save(small(1), store), lambda: xn.ingest(edf[0], store)):
         with pytest.raises(FileExistsError, match="overwrite=True"):
             write()
-    with pytest.raises(StoreCurrentError):
-        save(small(), store)
+    save(small(), store)
     with pytest.raises(xn.StoreError, match="written by save"):
         xn.ingest(edf[0], store, append=True)
     assert contents(store) == before
@@ -145,23 +140,25 @@ def test_a_failing_replacement_leaves_the_old_store(tmp_path):
     assert_holds(save(small(2), store, overwrite=True), small(2))
 
 
-@pytest.mark.parametrize(("step", "calls"), [("_move", 0), ("_move", 1), ("_remove", 1)])
+@pytest.mark.parametrize(
+    ("step", "calls"), [("remove_group", 0), ("move_group", 0), ("remove_group", 1), ("remove_manifest", 0)]
+)
 def test_a_replacement_stopped_within_its_swap_resumes(tmp_path, monkeypatch, step, calls):
-    store, original, count = save(small(), tmp_path / "s"), getattr(saving, step), iter(range(9))
+    store, original, count = save(small(), tmp_path / "s"), getattr(ownership, step), iter(range(9))
 
     def stopping(*arguments):
         if next(count) == calls:
             raise KeyboardInterrupt
         original(*arguments)
 
-    monkeypatch.setattr(saving, step, stopping)
+    monkeypatch.setattr(ownership, step, stopping)
     with pytest.raises(KeyboardInterrupt):
         save(small(1), store, overwrite=True)
-    if not store.exists():
-        with pytest.raises(xn.StoreError, match="replacement was interrupted"):
-            xn.open_study(store)
+    with pytest.raises(xn.StoreError, match="replacement was interrupted"):
+        xn.open_study(store)
     assert_holds(save(small(1), store, overwrite=True), small(1))
     assert [path.name for path in tmp_path.iterdir()] == ["s"]
+    assert contents(store) == contents(save(small(1), tmp_path / "unbroken"))
 
 
 def flip(file):
@@ -241,11 +238,11 @@ def test_an_ingest_killed_at_20_random_moments_resumes_to_the_same_store(edf, tm
             time.sleep(rng.uniform(0, 0.004))
         os.kill(child, signal.SIGKILL)
         os.waitpid(child, 0)
-        if contents(store) != whole:
+        if {name: file for name, file in contents(store).items() if ".xneuro" not in name} != whole:
             unfinished += 1
             with pytest.raises(xn.StoreError, match=r"incomplete|does not exist"):
                 xn.open_study(store)
-            xn.ingest(edf[0], store, progress=False)
+        xn.ingest(edf[0], store, progress=False)
         assert contents(store) == whole
     assert unfinished >= 15
 
@@ -256,7 +253,7 @@ def test_resuming_removes_the_draft_that_a_killed_zarr_left_at_the_root(edf, tmp
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(saving, "run", killed)
+        patch.setattr(running, "run", killed)
         xn.ingest(edf[0], tmp_path / "s")
     for name in ("s", "unbroken"):
         xn.ingest(edf[0], tmp_path / name, progress=False)
@@ -271,7 +268,7 @@ def test_an_interrupted_append_leaves_the_others_readable_and_resumes(edf, tmp_p
     xn.ingest(edf[0], store, progress=False)
     for options in ({"subject": "02"}, {"subject": "01", "overwrite": True}):
         with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(saving, "run", interrupt)
+            patch.setattr(running, "run", interrupt)
             xn.ingest(other, store, append=True, **options)
         assert_allclose(xn.open_study(store, subjects="01")["signal"][0], edf[1], rtol=1e-6)
         if "overwrite" not in options:
@@ -282,22 +279,24 @@ def test_an_interrupted_append_leaves_the_others_readable_and_resumes(edf, tmp_p
 
 
 def test_a_source_that_changes_is_never_mixed_with_its_earlier_self(edf, tmp_path, monkeypatch):
-    write = chunks.write
+    write = chunks.write_chunk
 
-    def changing(location, array, *rest):
-        if array.path.endswith("signal"):
+    def changing(writer, grid, *rest):
+        if grid.key.endswith("signal"):
             simple_edf(edf[0], seconds=100, seed=1)
-        write(location, array, *rest)
+        write(writer, grid, *rest)
 
     with monkeypatch.context() as patch, dask.config.set(scheduler="synchronous"):
-        patch.setattr(chunks, "write", changing)
+        patch.setattr(chunks, "write_chunk", changing)
         with pytest.raises(xn.InputError, match="changed while it was read"):
             xn.ingest(edf[0], tmp_path / "s", progress=False)
-    with pytest.raises(xn.StoreError, match="another computation began"):
-        xn.ingest(edf[0], tmp_path / "s", progress=False)
+    with pytest.raises(xn.StoreError, match="its write failed"):
+        xn.open_study(tmp_path / "s")
+    volts = simple_edf(edf[0], seconds=100, seed=1)[1]
+    xn.ingest(edf[0], tmp_path / "s", progress=False)
+    assert_allclose(xn.open_study(tmp_path / "s")["signal"][0], volts, rtol=1e-6)
 
 
-@pytest.mark.skipif(os.name == "nt", reason="no lock on Windows")
 def test_a_second_writer_and_a_later_format_are_refused(tmp_path):
     with sole_writer(Location.of(tmp_path / "s")), pytest.raises(xn.StoreError, match="being written"):
         save(small(), tmp_path / "s")

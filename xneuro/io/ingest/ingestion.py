@@ -17,11 +17,13 @@ from xneuro._model.events import as_list
 from xneuro._model.history import record
 from xneuro.io.ingest.assembly import assemble
 from xneuro.io.ingest.bids import bids_root, bids_subjects
+from xneuro.io.ingest.identity import identify_subject, without_password
 from xneuro.io.ingest.run_events import names_no_table
 from xneuro.io.ingest.sources import Options, Source, Subject
 from xneuro.io.readers.run import close_files
-from xneuro.io.store.layout import Location, PathLike
-from xneuro.io.store.saving import append_subjects, check_target, write_store
+from xneuro.io.store.layout import Location, PathLike, check_target
+from xneuro.io.store.requests import Part, Request
+from xneuro.io.store.writing import write_store
 from xneuro.io.tables.reading import Table
 
 Labels = str | int | Sequence[str | int]
@@ -163,15 +165,22 @@ def ingest(
     location = Location.of(path, storage_options)
     check_target(location)
     try:
-        parts = {found.name: _dataset(found, options) for found in subjects_in(source, options)}
-        for name, part in parts.items():
-            for doubt in _doubts(part):
-                warnings.warn(f"subject {name}: {doubt}", stacklevel=2)
+        subjects = subjects_in(source, options)
+        parts, failures = {}, {}
+        for found in subjects:
+            try:
+                parts[found.name] = _read_subject(found, options)
+            except Warning:
+                raise
+            except Exception as error:  # Whatever stops one subject, the others go on.
+                failures[found.name] = error
+
+        names = [found.name for found in subjects]
+        request = Request(
+            {"stacked": True}, names, parts, failures, append=append, overwrite=overwrite, progress=progress
+        )
         with dask.config.set(num_workers=dask.config.get("num_workers", None) or min(CPU_COUNT, _THREADS)):
-            if append:
-                append_subjects(location, parts, overwrite=overwrite, progress=progress)
-            else:
-                write_store(location, parts, {"stacked": True}, overwrite=overwrite, progress=progress)
+            write_store(location, request)
     finally:
         close_files()
 
@@ -222,14 +231,19 @@ def _hand_out_tables(subjects: list[Subject], options: Options) -> None:
             subject.sources = [replace(s, events=e) for s, e in zip(subject.sources, events, strict=True)]
 
 
-def _dataset(subject: Subject, options: Options) -> xr.Dataset:
+def _read_subject(subject: Subject, options: Options) -> Part:
+    """Read a subject's headers and tables, and warn of every doubt."""
     try:
-        out, _ = assemble(subject, options)
+        data, runs = assemble(subject, options)
     except InputError as error:
         error.args = (f"subject {subject.name}: {error}",)
         raise
-    record(out, "ingest", options.for_history())
-    return out
+    record(
+        data, "ingest", options.for_history() | {"reader_options": without_password(options.reader_options)}
+    )
+    for doubt in _doubts(data):
+        warnings.warn(f"subject {subject.name}: {doubt}", stacklevel=3)
+    return identify_subject(data, subject, runs, options)
 
 
 def _doubts(part: xr.Dataset) -> list[str]:

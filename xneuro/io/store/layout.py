@@ -1,28 +1,32 @@
 """Where a store lies, what its manifest says, and how its parts are named."""
 
-import contextlib
 import json
 import os
+import re
 import string
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
+from urllib.parse import unquote
 
 import fsspec
-from fsspec.implementations.local import LocalFileSystem
+from fsspec.implementations.local import LocalFileSystem, make_path_posix
 
-from xneuro._model.errors import StoreError
+from xneuro._model.errors import StoreError, StoreExistsError
 
 FORMAT = 1
-# Endings of the neighbours that hold the new and the old store while one replaces the other.
-REPLACING, REPLACED = ".xneuro-new", ".xneuro-old"
+# The folder within a store that holds what only a running or interrupted write needs.
+WORK = ".xneuro"
 
 _PLAIN = frozenset(string.ascii_letters + string.digits + "_-")
 _LONGEST_GROUP = 80
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
+_FILE_BROWSERS = (".DS_Store", "Thumbs.db", "desktop.ini")
 
 PathLike = str | os.PathLike[str]
 Manifest = dict[str, Any]
+# One subject's record in the manifest's `groups`.
+Entry = dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,9 @@ class Location:
     @classmethod
     def of(cls, path: PathLike, options: Mapping[str, Any] | None = None) -> "Location":
         """The location of `path`, which workers with another working folder can use too."""
-        text = os.fspath(path).removeprefix("file://")
+        text = os.fspath(path)
+        if text.startswith("file://"):
+            text = convert_file_url(text, on_windows=os.name == "nt")
         url = text.rstrip("/") if "://" in text else os.path.realpath(os.path.expanduser(text))
         return cls(url, dict(options or {}))
 
@@ -53,7 +59,7 @@ class Location:
     def filesystem(self) -> tuple[Any, str]:
         """The fsspec file system, and the store's path within it."""
         if self.is_local:
-            return LocalFileSystem(), self.url
+            return LocalFileSystem(), make_path_posix(self.url)
         try:
             filesystem, path = fsspec.url_to_fs(self.url, **self.options)
         except ImportError as error:
@@ -63,32 +69,62 @@ class Location:
         filesystem.invalidate_cache()
         return filesystem, path
 
-    def zarr_store(self, *, read_only: bool) -> Any:
-        """The store as Zarr sees it."""
-        from zarr.storage import FsspecStore, LocalStore
-
+    def read_file(self, key: str) -> bytes:
+        """The content of the file at `key` within the store."""
         if self.is_local:
-            return LocalStore(self.url, read_only=read_only)
-        return FsspecStore.from_url(self.url, storage_options=dict(self.options), read_only=read_only)
+            with open(f"{self.url}/{key}", "rb") as file:
+                return file.read()
+        filesystem, root = self.filesystem()
+        return filesystem.cat_file(f"{root}/{key}")
 
-    def beside(self, suffix: str) -> "Location":
-        """A neighbour whose name ends in `suffix`."""
-        return Location(self.url + suffix, self.options)
+    def list_folder(self, key: str = "") -> list[str]:
+        """The names in the folder at `key`. There are none if it is no folder."""
+        filesystem, root = self.filesystem()
+        path = f"{root}/{key}".rstrip("/")
+        if not filesystem.isdir(path):
+            return []
+        return [name.rstrip("/").rpartition("/")[2] for name in filesystem.ls(path, detail=False)]
+
+    def inside(self, key: str) -> "Location":
+        """The folder at `key` within the store."""
+        return Location(f"{self.url}/{key}", self.options)
 
     def is_vacant(self) -> bool:
         """Whether nothing is there: no file, or a folder that holds at most a first write cut short."""
         filesystem, path = self.filesystem()
         if not filesystem.exists(path):
             return True
-        names = [name.rsplit("/", 1)[-1] for name in filesystem.ls(path, detail=False)]
-        return filesystem.isdir(path) and all(n.startswith("zarr.") and n.endswith(".partial") for n in names)
+        names = [name for name in self.list_folder() if name != WORK and not is_system_file(name)]
+        return filesystem.isdir(path) and all(is_root_draft(name) for name in names)
+
+
+def convert_file_url(url: str, *, on_windows: bool) -> str:
+    """The path that a ``file://`` URL names."""
+    path = url.removeprefix("file://")
+    if path.startswith("localhost/"):
+        path = path.removeprefix("localhost")
+    if on_windows and re.match(r"/?[A-Za-z]:", path):
+        path = path.removeprefix("/")
+    elif on_windows and not path.startswith("/"):
+        path = f"//{path}"
+    # fsspec leaves percent signs as they are, so a folder may really be called so.
+    return path if os.path.exists(path) else unquote(path)
+
+
+def is_system_file(name: str) -> bool:
+    """Whether macOS or Windows leaves files of this name in any folder."""
+    return name.startswith("._") or name in _FILE_BROWSERS
+
+
+def is_root_draft(name: str) -> bool:
+    """Whether this is a draft of the manifest, which a killed write of xneuro 0.1 left beside it."""
+    return re.fullmatch(r"zarr\.(json|[0-9a-f]+)\.partial", name) is not None
 
 
 def read_manifest(location: Location) -> Manifest | None:
     """The manifest, or None if no xneuro store is there. A later format is refused."""
-    filesystem, path = location.filesystem()
     try:
-        manifest = json.loads(filesystem.cat_file(f"{path}/zarr.json"))["attributes"]["xneuro"]
+        manifest = json.loads(location.read_file("zarr.json"))["attributes"]["xneuro"]
         version = int(manifest["format"])
     except (FileNotFoundError, NotADirectoryError, IsADirectoryError, KeyError, TypeError, ValueError):
         return None
@@ -99,81 +135,47 @@ def read_manifest(location: Location) -> Manifest | None:
     return manifest
 
 
-def write_manifest(location: Location, manifest: Manifest) -> None:
-    """Replace the manifest in one step, so that a kill leaves the old one or the new one."""
-    write_group(location, "", {"xneuro": manifest})
+def check_target(location: Location) -> Manifest | None:
+    """The manifest of the store at `location`, or None if nothing is there. Anything else is refused."""
+    manifest = read_manifest(location)
+    if manifest is None and not location.is_vacant():
+        raise StoreExistsError(
+            f"{location} exists and is not an xneuro store, so it is never replaced. Choose another path."
+        )
+    return manifest
 
 
-def write_group(location: Location, path: str, attributes: Mapping[str, Any]) -> None:
-    """Create a group or replace its attributes. Its members stay."""
-    # Zarr would first write a group with no attributes, and a kill there would leave a folder that is no store.
-    content = json.dumps({"zarr_format": 3, "node_type": "group", "attributes": dict(attributes)}, indent=2)
-    write_file(location, f"{path}/zarr.json".lstrip("/"), content.encode())
+def propose_group_names(subject: str | None) -> Iterator[str]:
+    """Folder names for a subject, the best first. None can leave the store."""
+    stem = "data" if subject is None else "sub-" + _escape(subject)[:_LONGEST_GROUP]
+    yield stem
+    number = 1
+    while True:
+        yield f"{stem}~{number}"
+        number += 1
 
 
-def write_file(location: Location, key: str, content: bytes | memoryview, writer: str = "") -> None:
-    """Write one file of a store, whole or not at all. Each of several writers at once needs its own name."""
-    if not location.is_local:
-        filesystem, root = location.filesystem()
-        filesystem.pipe_file(f"{root}/{key}", bytes(content))
-        return
-    path = f"{location.url}/{key}"
-    os.makedirs(os.path.dirname(path), exist_ok=True)
-    draft = f"{path}.{writer}.partial" if writer else f"{path}.partial"
-    with open(draft, "wb") as file:
-        file.write(content)
-    os.replace(draft, path)
+def name_arrays(names: Iterable[Any]) -> dict[Any, str]:
+    """Folder names for variables and dimensions, which `urllib.parse.unquote` turns back.
 
-
-@contextlib.contextmanager
-def sole_writer(location: Location) -> Iterator[None]:
-    """Refuse a second writer of a local store, which would undo the first one's manifest.
-
-    The lock dies with its process. A file system without locks is written without one.
+    They stay distinct where letter case is ignored, and none is a name that Windows keeps for a device.
     """
-    if not location.is_local or sys.platform == "win32":
-        yield
-        return
-    import fcntl
-
-    os.makedirs(location.url, exist_ok=True)
-    folder = os.open(location.url, os.O_RDONLY)
-    try:
-        try:
-            fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StoreError(
-                f"{location} is being written by another call. Wait for that one to end."
-            ) from None
-        except OSError:
-            pass
-        yield
-    finally:
-        with contextlib.suppress(OSError):
-            # A process forked meanwhile shares the lock, and would keep it.
-            fcntl.flock(folder, fcntl.LOCK_UN)
-        os.close(folder)
-
-
-def _escaped(name: str, plain: frozenset[str] = _PLAIN) -> str:
-    return "".join(c if c in plain else "".join(f"%{byte:02X}" for byte in c.encode()) for c in name)
-
-
-def group_name(subject: str | None, taken: Iterable[str]) -> str:
-    """A folder name for a subject that cannot leave the store, nor meet another where case is ignored."""
-    stem = "data" if subject is None else "sub-" + _escaped(subject)[:_LONGEST_GROUP]
-    used = {name.lower() for name in taken}
-    return next(n for i in range(len(used) + 1) if (n := f"{stem}~{i}" if i else stem).lower() not in used)
-
-
-def array_names(names: Iterable[Any]) -> dict[Any, str]:
-    """Folder names for variables and dimensions, which `urllib.parse.unquote` turns back."""
-    found: dict[Any, str] = {}
+    folders: dict[Any, str] = {}
     used: set[str] = set()
-    for name in sorted(set(names), key=lambda name: (str(name) != str(name).lower(), str(name))):
-        text = _escaped(str(name))
-        if text.lower() in used or text.startswith("__"):
-            text = _escaped(str(name), frozenset(string.ascii_lowercase + string.digits))
-        used.add(text.lower())
-        found[name] = text
-    return found
+    lower_case_first = sorted(set(names), key=lambda name: (str(name) != str(name).lower(), str(name)))
+    for name in lower_case_first:
+        folder = _escape(str(name))
+        if _WINDOWS_DEVICE.fullmatch(folder):
+            folder = _escape(folder[0], frozenset()) + folder[1:]
+        if folder.lower() in used or folder.startswith("__"):
+            folder = _escape(str(name), frozenset(string.ascii_lowercase + string.digits))
+        used.add(folder.lower())
+        folders[name] = folder
+    return folders
+
+
+def _escape(name: str, plain: frozenset[str] = _PLAIN) -> str:
+    def encode(letter: str) -> str:
+        return "".join(f"%{byte:02X}" for byte in letter.encode())
+
+    return "".join(letter if letter in plain else encode(letter) for letter in name)

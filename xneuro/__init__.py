@@ -13,7 +13,7 @@ from xneuro._model.errors import InputError, StoreError, XneuroError
 from xneuro._model.version import __version__
 
 if TYPE_CHECKING:
-    from xneuro import decode, encode, erc, graph, prep, simulate, tfr, theta, viz
+    from xneuro import decode, encode, erc, graph, group, prep, simulate, stats, tfr, theta, viz
     from xneuro._model.drop_table import drop_log
     from xneuro._report import report
     from xneuro.decode.estimators import MRMR, HierarchicalClassifier
@@ -41,6 +41,7 @@ __all__ = [
     "from_array",
     "from_mne",
     "graph",
+    "group",
     "ingest",
     "open_result",
     "open_study",
@@ -49,6 +50,7 @@ __all__ = [
     "save",
     "simulate",
     "stack_subjects",
+    "stats",
     "tfr",
     "theta",
     "viz",

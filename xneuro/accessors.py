@@ -12,7 +12,7 @@ from typing import Any
 
 import xarray as xr
 
-NAMES = ("prep", "encode", "erc", "graph", "tfr", "theta", "decode", "viz")
+NAMES = ("prep", "encode", "erc", "graph", "tfr", "theta", "decode", "stats", "group", "viz")
 
 
 def functions_of(accessor: str) -> dict[str, Callable[..., Any]]:

@@ -143,6 +143,9 @@ REQUIRED = {
     "over": "time",
     "path": None,
     "pairs": None,
+    "predictors": ["surprisal"],
+    "function": "f",
+    "labels": {"region": "STG"},
 }
 
 

@@ -13,7 +13,7 @@ import xneuro as xn
 from tests.contract.case import all_cases, eager_methods
 from tests.recordings import refuse_to_compute
 from xneuro._model.schema import RESULT_DIMS, is_reserved
-from xneuro._model.subjects import split
+from xneuro._model.subjects import is_lacking_mark, split
 from xneuro.accessors import NAMES, functions_of
 
 
@@ -123,7 +123,8 @@ def test_result_carries_units_and_history(run):
 
 def test_every_label_is_declared_or_the_users_own(run):
     names = {*run.result.dims, *run.result.coords} - {*run.study.dims, *run.study.coords}
-    assert [name for name in names if not is_reserved(name) and name not in RESULT_DIMS] == []
+    declared = {name for name in names if is_reserved(name) or is_lacking_mark(name)}
+    assert names - declared - {*RESULT_DIMS, "n_channels"} == set()
 
 
 def test_the_same_call_builds_the_same_graph_so_that_a_save_can_resume(run):

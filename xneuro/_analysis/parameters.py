@@ -44,6 +44,43 @@ PARAMETERS = {
         decim : int, default 1
             Keep every `decim`-th sample. The others are never computed, and the kept ones are unchanged.
         """,
+    "measure": """
+        data : xarray.Dataset or xarray.DataArray
+            Trials, as `prep.epoch` gives them, or any measure with a ``trial`` dimension, such as a band's
+            amplitude or single-trial PDC. Missing samples are left out.
+        """,
+    "trial_baseline": """
+        baseline : (float or str, float or str), default (None, 0)
+            The times that each trial is compared with: seconds, or columns of times. None is the epoch's edge.
+        """,
+    "mean_window": """
+        window : (float or str, float or str), optional
+            Test each trial's mean over these times, in seconds or as columns of times. By default each time is
+            tested.
+        """,
+    "half": """
+        half : {"selection", "test"}, optional
+            Use only one of two fixed halves of the trials. Choose contacts on one and test them on the other, so
+            that the test is not circular. By default all trials are used.
+        """,
+    "alternative": """
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            Which direction of the effect counts as a finding.
+        """,
+    "trial_correction": """
+        correction : {"auto", "cluster", "max", "fdr", "none"}, default "auto"
+            How to correct over all of a patient's cells. "cluster" compares the summed t of neighbouring times
+            and frequencies with the largest such sum in rearranged trials, and "max" does so for single cells.
+            "auto" takes "cluster" where cells have neighbours. "fdr" is the false discovery rate.
+        """,
+    "trial_permutations": """
+        permutations : int, default 1000
+            How many rearrangements "cluster" and "max" draw. All channels are rearranged alike.
+        """,
+    "corrected_alpha": """
+        alpha : float, default 0.05
+            The level at which the corrected ``p`` is significant.
+        """,
     "crop": """
         window : (float, float), optional
             The times to keep, in seconds; by default all. Cut longer trials than that, since the filters

@@ -17,6 +17,7 @@ from xneuro._model.schema import PADDED_DIMS, Data, Labelled, coordinate, is_rea
 from xneuro._model.timing import rate_of
 
 _VALUES = "__values__"
+_LACKS = "subject_lacks_"
 
 
 def subject_of(data: Data) -> str | None:
@@ -36,13 +37,13 @@ def split(data: Labelled, *, repeats: bool = False) -> dict[str | None, Labelled
     Data without a `subject` dimension is one subject, keyed by its name or None. A trial or channel that
     stands twice is refused unless `repeats`, since random draws and drops go by label.
     """
-    whole = _labels_in_memory(_as_dataset(data))
+    whole = _labels_in_memory(as_dataset(data))
     if "subject" not in data.dims:
-        return {subject_of(data): _like(data, _one_subject(whole, None, repeats))}
+        return {subject_of(data): like(data, _one_subject(whole, None, repeats))}
     if "subject" not in data.coords or not data.indexes["subject"].is_unique or not data.sizes["subject"]:
         raise InputError("The subject dimension needs a distinct name for each of one or more subjects.")
     return {
-        str(name): _like(data, _one_subject(whole, position, repeats))
+        str(name): like(data, _one_subject(whole, position, repeats))
         for position, name in enumerate(data["subject"].values)
     }
 
@@ -60,7 +61,7 @@ def only_subject(data: Labelled, purpose: str) -> Labelled:
 def stack(parts: Mapping[str, Labelled]) -> Labelled:
     """One study from unpadded subjects. A coordinate gains `subject` only where the subjects differ in it."""
     first = next(iter(parts.values()))
-    datasets = _share_labels({name: _as_dataset(part) for name, part in parts.items()})
+    datasets = _share_labels({name: as_dataset(part) for name, part in parts.items()})
     sizes: dict[Hashable, int] = {}
     for dataset in datasets:
         for dim, size in dataset.sizes.items():
@@ -78,22 +79,42 @@ def stack(parts: Mapping[str, Labelled]) -> Labelled:
     entries = [{**row, "subject": name} for name, part in parts.items() for row in entries_of(part)]
     if entries:
         attrs["drop_log"] = json.dumps(entries)
-    return _like(first, xr.Dataset(data, coords, attrs))
+    return like(first, xr.Dataset(data, coords, attrs))
+
+
+def is_lacking_mark(name: Hashable) -> bool:
+    """Whether a coordinate, such as `subject_lacks_condition`, marks the labels that a subject has only as padding."""
+    return str(name).startswith(_LACKS)
+
+
+def drop_lacking(part: Labelled) -> Labelled:
+    """One subject's data without the conditions, or other shared labels, that only other subjects have."""
+    for name in filter(is_lacking_mark, list(part.coords)):
+        mark = part[name]
+        dim = str(name).removeprefix(_LACKS)
+        if mark.dims == (dim,):
+            part = part.isel({dim: ~mark.values}).drop_vars([name])
+        elif dim in part.coords and not mark.values.any():
+            part = part.drop_vars([name])
+    return part
 
 
 def _labels_in_memory(data: xr.Dataset) -> xr.Dataset:
-    """Undo what `.chunk()` does to coordinates. Only the reasons for drops can depend on the values."""
-    names = [n for n in data.coords if data.variables[n].chunks is not None and not is_reason(str(n))]
+    """Undo what `.chunk()` does to coordinates. Only reasons for drops and counts can depend on the values."""
+    lazy = [name for name in data.coords if data.variables[name].chunks is not None]
+    names = [name for name in lazy if not is_reason(str(name)) and name != "n_channels"]
     values = da.compute(*(data.variables[name].data for name in names), scheduler="synchronous")
     loaded = {name: data.variables[name].copy(data=own) for name, own in zip(names, values, strict=True)}
     return data.assign_coords(loaded) if loaded else data
 
 
-def _as_dataset(data: Data) -> xr.Dataset:
+def as_dataset(data: Data) -> xr.Dataset:
+    """`data` as a Dataset, so that one piece of code serves both kinds. `like` turns it back."""
     return data if isinstance(data, xr.Dataset) else data.to_dataset(name=_VALUES).assign_attrs(data.attrs)
 
 
-def _like(original: Labelled, dataset: xr.Dataset) -> Labelled:
+def like(original: Labelled, dataset: xr.Dataset) -> Labelled:
+    """What came from `as_dataset(original)`, as the kind that `original` is."""
     if isinstance(original, xr.Dataset):
         return dataset
     array = dataset[_VALUES]
@@ -188,9 +209,13 @@ def _share_labels(parts: Mapping[str, xr.Dataset]) -> list[xr.Dataset]:
 
 
 def _reindex(dataset: xr.Dataset, dim: Hashable, labels: pd.Index) -> xr.Dataset:
+    """`dataset` on all `labels`. Those that it lacks are marked, since a verdict has no NaN to show them."""
+    mark = f"{_LACKS}{dim}"
+    if mark not in dataset.coords:
+        dataset = dataset.assign_coords({mark: (dim, np.zeros(dataset.sizes[dim], dtype=bool))})
     kinds = {"b": False, "O": "", "U": ""}
     fill = {name: kinds[v.dtype.kind] for name, v in dataset.variables.items() if v.dtype.kind in kinds}
-    return dataset.reindex({dim: labels.to_numpy()}, fill_value=fill)
+    return dataset.reindex({dim: labels.to_numpy()}, fill_value=fill | {mark: True})
 
 
 def _share_time(names: Sequence[str], axes: Sequence[xr.Variable]) -> dict[Hashable, Any]:

@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from xneuro.simulate.cohort_study import cohort
     from xneuro.simulate.naming_study import naming
     from xneuro.simulate.phrases_study import phrases
     from xneuro.simulate.planted import truth
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from xneuro.simulate.verbs_study import verbs
     from xneuro.simulate.words_study import words
 
-__all__ = ["naming", "phrases", "repetition", "story", "truth", "verbs", "words"]
+__all__ = ["cohort", "naming", "phrases", "repetition", "story", "truth", "verbs", "words"]
 
 
 def _load(name: str) -> Any:

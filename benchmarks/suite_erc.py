@@ -5,6 +5,7 @@ import numpy as np
 import xneuro as xn
 from benchmarks.timing import Row, seconds
 from tests.erc import plain
+from tests.erc.studies import FIRST_RELEASE
 from xneuro.erc._spectra import PAPER_BANDS
 
 CHANNELS, ORDER, SAMPLES, TRIALS = 97, 4, 6000, 12
@@ -35,6 +36,17 @@ def plain_pdc(x):
                 sum(np.tensordot(means[:, own], plain.pdc(lags, freqs[own] / 1000), 1) for own in batches)
             )
     return np.array(out)
+
+
+def time_safeguards():
+    x = np.random.default_rng(0).normal(size=(24, CHANNELS, 2000)).astype(np.float32)
+    trials = xn.from_array(x, 1000, tmin=-1)
+
+    def time_test(**options):
+        return seconds(trials.erc.connections(baseline=(-0.9, 0), window=(0, 0.9), **options).compute, 1)
+
+    case = f"Connections with every safeguard: {CHANNELS} channels, 24 trials of 2 s, six bands"
+    return Row(case, time_test(), "the first release's test", time_test(**FIRST_RELEASE))
 
 
 def run():
@@ -68,3 +80,4 @@ def run():
         theirs,
         f"{warm / cold:.2f} times the cold start",
     )
+    yield time_safeguards()

@@ -7,7 +7,8 @@ import xneuro as xn
 from benchmarks.cluster import timed
 from benchmarks.timing import Row
 
-KERNELS = ("filter", "subtract", "screen", "without_confounds", "fit", "trial_changes", "tested")
+KERNELS = ("filter", "subtract", "screen", "clean_trials", "compute_lag_p", "level_trials", "fit_start")
+KERNELS += ("compute_trial_changes", "test_changes", "check_fit")
 
 
 def connections(study):

@@ -1,5 +1,9 @@
-"""False positives and power of `erc.connections`, beside the test of Cometa et al., and of `erc.compare`."""
+"""False positives and power of `erc.connections`, beside its other tests, and of `erc.compare`.
 
+The designs of real studies are in grid/cells_erc.py.
+"""
+
+import functools
 import tempfile
 from pathlib import Path
 
@@ -12,6 +16,7 @@ from validation.rates import Row, rate
 
 DEFAULT = "`connections`"
 PAPER = '`connections(null="time", start="cold")`, the paper\'s'
+FIRST = "`connections`, as in the first release"
 LEVEL = "5% or less"
 
 
@@ -25,10 +30,26 @@ def any_found(make, count, **options):
     return rate(edges.significant.any() for edges in each(make, count, **options))
 
 
+@functools.cache
 def real_recording():
+    """The samples of `ecog-words`, and its events' onsets."""
     with tempfile.TemporaryDirectory() as folder:
         xn.ingest(data_folder() / "ecog-words", Path(folder) / "words.zarr", progress=False)
-        return studies.cleaned(xn.open_study(Path(folder) / "words.zarr"))
+        study = xn.open_study(Path(folder) / "words.zarr")
+        return studies.cleaned(study), study["onset"].values
+
+
+def sham(event):
+    return lambda rng: event(rng, studies.sham(rng, real_recording()[0]))
+
+
+def simulated(event):
+    return lambda rng: event(rng, studies.correlated(rng))
+
+
+def one_way(edges, source=0, target=1):
+    found = edges.significant.any("band").values
+    return found[source, target] and not found[target, source]
 
 
 def phrases_without_coupling(seed):
@@ -39,51 +60,92 @@ def phrases_without_coupling(seed):
     return edges.significant.any().compute(scheduler="synchronous")
 
 
-def run():
-    recording = real_recording()
+REAL = "Real ECoG, 6 channels, 40 sham events"
+MADE = "Simulated, 6 correlated channels, 30 trials"
 
-    def sham(event):
-        return lambda rng: event(rng, studies.sham(rng, recording))
 
-    def simulated(event):
-        return lambda rng: event(rng, studies.correlated(rng))
+def six(rng, x):
+    return x[:, rng.permutation(10)[:6]]
 
-    real, made = "Real ECoG, 10 channels, 40 sham events", "Simulated, 6 correlated channels, 30 trials"
-    nulls = {
-        real: (sham(lambda rng, x: x), 200),
-        f"{real}; one channel's amplitude doubled": (sham(studies.with_gain), 100),
-        f"{real}; evoked responses added": (sham(studies.with_evoked), 100),
-        f"{made}; one channel's amplitude doubled": (simulated(studies.with_gain), 100),
-        f"{made}; evoked responses alone": (simulated(studies.with_evoked), 100),
-    }
-    for data, (make, count) in nulls.items():
-        yield Row(DEFAULT, data, LEVEL, any_found(make, count))
-        least = np.array([edges.p.min() for edges in each(make, 30, null="time", start="cold")])
-        yield Row(PAPER, data, LEVEL, f"{rate(least <= 0.05)}; at its own 0.33, {rate(least <= 0.33)}")
-    for option, event in (
-        ("level_amplitude", "amplitude doubled"),
-        ("subtract_evoked", "evoked responses alone"),
-    ):
-        data = next(name for name in nulls if name.endswith(event))
-        yield Row(
-            f"`connections({option}=False)`", data, LEVEL, any_found(nulls[data][0], 40, **{option: False})
+
+def measure_power():
+    planted = {
+        f"{REAL}; a coupling at a gain of {gain}": sham(
+            lambda rng, x, gain=gain: studies.with_coupling(six(rng, x), 0, 1, gain)
         )
-    yield Row('`connections(start="cold")`', real, LEVEL, any_found(nulls[real][0], 40, start="cold"))
-    noise = f"{real}; independent noise added to one channel, which does change PDC"
-    yield Row(DEFAULT, noise, "a known limit", any_found(sham(studies.with_own_noise), 60))
-    phrases = (
-        'Simulated "phrases" without coupling: strong evoked responses, windows that vary, two conditions'
+        for gain in (0.6, 0.3)
+    }
+    planted[f"{MADE}; a coupling at a gain of 0.3"] = simulated(
+        lambda _, x: studies.with_coupling(x, 0, 1, 0.3)
     )
-    yield Row(DEFAULT, phrases, LEVEL, rate(phrases_without_coupling(seed) for seed in range(1000, 1100)))
-    wide = any_found(lambda rng: studies.correlated(rng, 80), 10)
-    yield Row(DEFAULT, "Simulated, 80 correlated stationary channels, 30 trials", "none", wide)
+    for data, make in planted.items():
+        for test, options in ((DEFAULT, {}), (FIRST, studies.FIRST_RELEASE)):
+            found = rate(map(one_way, each(make, 30, bands=None, **options)))
+            yield Row(test, data, "found, in its direction only", found)
 
-    for data, base in ((real, sham), (made, simulated)):
-        planted = base(lambda rng, x: studies.with_coupling(x, 0, 4))
-        found = [edges.significant.any("band").values for edges in each(planted, 40)]
-        right = rate(own[0, 4] and not own[4, 0] for own in found)
-        yield Row(DEFAULT, f"{data}; a planted coupling", "found, in its direction only, in 90%", right)
 
+def measure_seeds():
+    recording, onsets = real_recording()
+    zeros = np.round(onsets * 1000).astype(int)
+    x = np.stack([recording[:, zero - 1100 : zero + 600] for zero in zeros])
+    trials = xn.from_array(x, 1000, tmin=-1.1)
+    spans = {"baseline": (-1, -0.5), "window": (0, 0.5)}
+    p = np.array(
+        [trials.erc.connections(**spans, seed=seed).p.compute(scheduler="sync") for seed in range(20)]
+    )
+    least = np.nanmin(p, axis=(1, 2, 3))
+    n_unsteady = np.count_nonzero((p.min(axis=0) <= 0.05) & (p.max(axis=0) > 0.25))
+    wanted = "no edge significant under one and above 0.25 under another"
+    found = f"{n_unsteady} such edges; the least p runs from {least.min():.2f} to {least.max():.2f}"
+    yield Row(DEFAULT, "Real ecog-words, the task itself, 20 seeds", wanted, found)
+
+
+def measure_changes_of_power():
+    def bipolar_rise(rng, x):
+        return np.diff(studies.with_burst(rng, x[:, rng.permutation(10)[:7]], [3]), axis=1)
+
+    yield Row(
+        FIRST,
+        f"{REAL}, bipolar; one contact's high gamma rises by 235%",
+        LEVEL,
+        any_found(sham(bipolar_rise), 20, **studies.FIRST_RELEASE),
+    )
+    coupled = sham(lambda rng, x: studies.with_coupling(bipolar_rise(rng, x), 1, 2))
+    reverse = rate(edges.significant[2, 1].any() for edges in each(coupled, 30))
+    data = f"{REAL}, bipolar; a coupling to the neighbouring channel, whose high gamma also rises"
+    yield Row(DEFAULT, data, "a known limit: the reverse edge", reverse)
+
+
+NULLS = {
+    f"{REAL}; one channel's amplitude doubled": sham(lambda rng, x: studies.with_gain(rng, six(rng, x))),
+    f"{REAL}; evoked responses added": sham(lambda rng, x: studies.with_evoked(rng, six(rng, x))),
+    f"{REAL}; independent noise added to one channel": sham(
+        lambda rng, x: studies.with_own_noise(rng, six(rng, x))
+    ),
+}
+
+
+def measure_levels():
+    for data, make in NULLS.items():
+        yield Row(DEFAULT, data, LEVEL, any_found(make, 100))
+    least = np.array([edges.p.min() for edges in each(sham(six), 30, null="time", start="cold")])
+    yield Row(PAPER, REAL, LEVEL, f"{rate(least <= 0.05)}; at its own 0.33, {rate(least <= 0.33)}")
+    data = 'Simulated "phrases" without coupling: strong evoked responses, windows that vary, two conditions'
+    yield Row(DEFAULT, data, LEVEL, rate(phrases_without_coupling(seed) for seed in range(1000, 1040)))
+
+
+def run():
+    for measure in (
+        measure_power,
+        measure_seeds,
+        measure_changes_of_power,
+        measure_levels,
+        measure_comparisons,
+    ):
+        yield from measure()
+
+
+def measure_comparisons():
     for later, wanted in ((0, LEVEL), (0.25, "found")):
         results = [
             studies.made_edges(np.random.default_rng(seed), later_on_the_right=later) for seed in range(60)

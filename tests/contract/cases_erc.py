@@ -1,7 +1,14 @@
 from tests.contract.case import Case
 from tests.recordings import unequal_trials
 
-EAGER = ["erc.table", "erc.sources_and_sinks", "erc.compare"]
+EAGER = [
+    "erc.table",
+    "erc.sources_and_sinks",
+    "erc.compare",
+    "erc.counts",
+    "erc.involvement",
+    "erc.search_threshold",
+]
 
 BANDS = {"low": (10, 40), "high": (60, 100)}
 TEST = {"order": 2, "bands": BANDS, "baseline": (-0.5, 0), "permutations": 100}

@@ -64,9 +64,9 @@ def with_evoked(rng, x):
     return x
 
 
-def with_coupling(x, source, target):
-    """The source, 2 ms later, at 0.6 of the size of the target's own changes."""
-    gain = 0.6 * np.diff(x[:, target]).std() / np.diff(x[:, source]).std()
+def with_coupling(x, source, target, size=0.6):
+    """The source, 2 ms later, at `size` times the size of the target's own changes."""
+    gain = size * np.diff(x[:, target]).std() / np.diff(x[:, source]).std()
     x[:, target, DURING] += gain * x[:, source, DURING.start - 2 : DURING.stop - 2]
     return x
 
@@ -80,14 +80,17 @@ def edges(x, **options):
     return xn.from_array(x, 1000, tmin=TMIN).erc.connections(**options).compute(scheduler="synchronous")
 
 
-def made_edges(rng, subjects=10, later_on_the_right=0.0):
+def made_edges(rng, subjects=10, later_on_the_right=0.0, bilateral=()):
     """A result of `connections` with random edges. Patients differ in latency; hemispheres only if asked."""
     parts = {}
     for number in range(subjects):
         side = "LR"[number % 2]
         channels = pd.DataFrame(rng.uniform(10, 60, (6, 3)), columns=list("xyz"))
         channels = channels.assign(
-            name=list("abcdef"), hemisphere=side, region=list("ssstuu"), lobe="temporal"
+            name=list("abcdef"),
+            hemisphere=list("LLLRRR") if number in bilateral else side,
+            region=list("ssstuu"),
+            lobe="temporal",
         )
         found = (rng.random((2, 6, 6, 1)) < 0.15) & ~np.eye(6, dtype=bool)[:, :, None]
         p = np.where(np.eye(6, dtype=bool)[:, :, None], np.nan, np.where(found, 0.01, 0.5))

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from scipy.stats import mannwhitneyu, pearsonr
+from scipy.stats import mannwhitneyu, pearsonr, shapiro
 from statsmodels.formula.api import ols
 
 import xneuro as xn
@@ -81,3 +81,82 @@ def test_by_default_subjects_are_the_observations(edges):
 def test_a_ccep_table_that_names_no_pair_is_refused(edges):
     with pytest.raises(xn.InputError, match="read subjects as text"):
         edges.erc.compare(ccep={"subject": [1], "source": ["a"], "target": ["b"]})
+
+
+def test_a_bilateral_subject_stands_in_neither_hemisphere():
+    edges = made_edges(np.random.default_rng(0), bilateral=[9])
+    tests, without = edges.erc.compare(), edges.isel(subject=slice(9)).erc.compare()
+    for measure in ("count", "share", "distance", "delay"):
+        row = row_of(tests, measure, "hemisphere")
+        assert (row.n_a, row.n_b, row.note) == (5, 4, "without bilateral subjects: 09")
+        assert row.p == row_of(without, measure, "hemisphere").p
+
+    # Cometa et al. keep that patient's connections, but for those that cross sides.
+    pooled, table = edges.erc.compare(unit="connection"), edges.erc.table()
+    assert row_of(pooled, "count", "hemisphere").n_b == 4
+    assert (table.hemisphere == "both").any()
+    assert row_of(pooled, "delay", "hemisphere")[["n_a", "n_b"]].sum() == (table.hemisphere != "both").sum()
+
+
+def test_one_sided_tests_and_normality_agree_with_scipy(edges):
+    table = edges.erc.table()
+    left, right = (table.delay[table.hemisphere == side] for side in "LR")
+    for direction in ("less", "greater"):
+        tests = edges.erc.compare(unit="connection", alternative=direction)
+        row = row_of(tests, "delay", "hemisphere")
+        assert row.p == pytest.approx(mannwhitneyu(left, right, alternative=direction).pvalue)
+        expected = pearsonr(table.delay, table.distance, alternative=direction)
+        assert row_of(tests, "delay", "distance").p == pytest.approx(expected.pvalue)
+    assert [row.shapiro_p_a, row.shapiro_p_b] == pytest.approx([shapiro(left).pvalue, shapiro(right).pvalue])
+
+    tests = edges.erc.compare(alternative={("delay", "hemisphere"): "less"})
+    assert tests.alternative.tolist().count("less") == 1
+    assert row_of(tests, "delay", "hemisphere").p == pytest.approx(1 / 252)
+    with pytest.raises(xn.InputError, match="Choose from"):
+        edges.erc.compare(alternative={("latency", "hemisphere"): "less"})
+
+
+def test_dominance_is_taken_subject_by_subject(edges):
+    dominant = dict.fromkeys(edges.subject.values, "L") | {"01": "R"}
+    row = row_of(edges.erc.compare(dominant=dominant), "delay", "hemisphere")
+    assert (row.a, row.n_a, row.b, row.n_b) == ("dominant", 6, "non-dominant", 4)
+    sides = edges.erc.table(dominant=dominant).groupby("subject").target_hemisphere.first()
+    assert sides[["00", "01", "03"]].tolist() == ["dominant", "dominant", "non-dominant"]
+    with pytest.raises(xn.InputError, match="no side for subject '00'"):
+        edges.erc.compare(dominant={0: "L"})
+    with pytest.raises(xn.InputError, match="'left' is not known"):
+        edges.erc.counts(dominant="left")
+
+
+@pytest.fixture(scope="module")
+def few():
+    """Contacts a to f lie in the regions s, s, s, t, u, u. The second subject is on the right."""
+    edges = made_edges(np.random.default_rng(0), subjects=3)
+    found = edges.significant & False
+    for place in ["00 NP a b", "00 VP a b", "00 VP a d", "02 NP b c", "01 NP e a"]:
+        found.loc[tuple(place.split())] = True
+    return edges.assign(significant=found)
+
+
+def test_counts_of_contacts_regions_and_pairs(few):
+    counts = few.erc.counts().set_index(["item", "hemisphere"])
+    assert counts.columns.tolist() == ["probed", "active", "shared", "in NP", "only NP", "in VP", "only VP"]
+    assert counts.loc["contacts", "L"].tolist() == [12, 5, 2, 4, 2, 3, 1]
+    assert counts.loc["regions", "L"].tolist() == [3, 2, 1, 1, 0, 2, 1]
+    assert counts.loc["pairs", "L"].tolist() == [60, 3, 1, 2, 1, 2, 1]
+    assert counts.loc["regions", "R"].tolist() == [3, 2, 0, 2, 2, 0, 0]
+    assert few.sel(condition="VP").erc.counts(by="lobe").active.tolist() == [3, 0, 1, 0, 2, 0]
+
+
+def test_a_region_is_involved_through_any_subject_and_a_contact_through_its_own(few):
+    third = few.erc.involvement().sel(subject="02")
+    assert third.contact_in.values.tolist() == ["none", "NP", "NP", "none", "none", "none"]
+    assert third.region_in.values.tolist() == ["NP + VP"] * 3 + ["VP", "none", "none"]
+
+
+def test_the_papers_threshold_is_the_lowest_that_gives_every_subject_a_connection(edges):
+    p = edges.p * 0 + np.random.default_rng(0).uniform(0.3, 1, edges.p.shape)
+    with pytest.warns(UserWarning, match="does not limit false connections"):
+        judged = edges.assign(p=p).erc.search_threshold()
+    assert judged.erc.table().groupby("subject").size().reindex(edges.subject.values).min(skipna=False) == 1
+    assert judged.p.alpha == judged.erc.table().p.max()

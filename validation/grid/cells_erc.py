@@ -85,6 +85,13 @@ def couple(study: Study, rng) -> Study:
     return replace(study, signal=signal)
 
 
+def cut_trials(study: Study):
+    """The trials that `prep.epoch(-0.7, 0.8)` gives, without the cost of a lazy recording."""
+    zeros = np.round(study.events["onset"].to_numpy() * study.sfreq).astype(int)
+    trials = np.stack([study.signal[:, zero - 700 : zero + 801] for zero in zeros])
+    return xn.from_array(trials, study.sfreq, tmin=-0.7, channels=study.names, events=study.events)
+
+
 def find_edges(study: Study, seed: int, **options) -> np.ndarray:
     """(source, target): the pairs that are significant in any band or condition."""
     if len(study.names) == 10:
@@ -94,7 +101,7 @@ def find_edges(study: Study, seed: int, **options) -> np.ndarray:
         study.events["condition"].is_monotonic_increasing or study.events["condition"].is_monotonic_decreasing
     )
     by = "condition" if study.until or in_blocks else None
-    trials = study.trials(-0.7, 2.0 if study.until else 0.8)
+    trials = study.trials(-0.7, 2.0) if study.until else cut_trials(study)
     edges = xn.erc.connections(
         trials, baseline=(-0.6, 0), window=(0.1, study.until or 0.7), bands=BANDS, by=by, seed=seed, **options
     )

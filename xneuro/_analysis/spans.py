@@ -17,6 +17,9 @@ from xneuro._model.timing import ON_SAMPLE, sfreq_of, times_of
 # Times that differ by fewer seconds than this are one time.
 ROUNDING = 1e-9
 
+# With an anchor's name, the coordinate that says where `prep.warp` moved it.
+WARPED = "warped_"
+
 # Seconds. None stands for the data's first or last time, as in MNE.
 Span = tuple[float | None, float | None]
 # A span whose ends may also be columns of the trials.
@@ -53,6 +56,13 @@ def trial_times(data: Data, when: float | str) -> np.ndarray:
         times = times_of(data)
         seconds[(data["trial_drop"].values != "") & ((seconds < times[0]) | (seconds > times[-1]))] = np.nan
     return seconds
+
+
+def get_warped_times(data: Data) -> list[float]:
+    """Where `prep.warp` moved one subject's anchors. A mean over subjects keeps those that they agree on."""
+    shared = json.loads(data["time"].attrs.get("warped", "{}"))
+    times = [data.coords.get(WARPED + name, time) for name, time in shared.items()]
+    return [float(time) for time in times if time is not None and np.ndim(time) == 0]
 
 
 def ends_of(times: np.ndarray, name: str, span: Span) -> tuple[float, float]:

@@ -3,12 +3,12 @@
 import numpy as np
 
 
-def source_times(times: np.ndarray, own: np.ndarray, common: np.ndarray) -> np.ndarray:
-    """The times in a trial with knots at `own` that land on `times` once its knots are moved to `common`.
+def source_times(times: np.ndarray, knots: np.ndarray, common: np.ndarray) -> np.ndarray:
+    """The times in a trial that land on `times` once its `knots` are moved to `common`.
 
     Before the first knot and after the last, time is shifted and not stretched.
     """
-    return times + np.interp(times, common, own - common)
+    return times + np.interp(times, common, knots - common)
 
 
 def interpolate(x: np.ndarray, times: np.ndarray, wanted: np.ndarray) -> np.ndarray:
@@ -22,9 +22,9 @@ def interpolate(x: np.ndarray, times: np.ndarray, wanted: np.ndarray) -> np.ndar
     return out
 
 
-def with_zero(own: np.ndarray, common: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def with_zero(knots: np.ndarray, common: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Knots (trial, knot) and their targets, with time zero added unless an anchor lands on it or crosses it."""
-    if (common == 0).any() or (own * common < 0).any():
-        return own, common
+    if (common == 0).any() or (knots * common < 0).any():
+        return knots, common
     place = int(np.searchsorted(common, 0))
-    return np.insert(own, place, 0, axis=1), np.insert(common, place, 0)
+    return np.insert(knots, place, 0, axis=1), np.insert(common, place, 0)

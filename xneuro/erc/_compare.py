@@ -1,117 +1,123 @@
 """The group comparisons of Cometa et al., on the connections that were found."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xneuro._analysis.options import check_choice
-from xneuro._model.errors import InputError, listing
+from xneuro._analysis.parameters import documented
 from xneuro._stats.ranks import mann_whitney
-from xneuro.erc._table import conditions_of, distinct, table
+from xneuro.erc._samples import Comparison, Samples, Unit, collect_samples
+from xneuro.erc._table import Dominant
 
-_PAIR = ["subject", "source", "target"]
-_SIDES = ("L", "R")
+Alternatives = str | Mapping[tuple[str, str], str]
+
+_CORRELATION = ("delay", "distance")
+_COLUMNS = ["measure", "between", "a", "b", "n_a", "n_b", "median_a", "median_b", "statistic", "p"]
+_COLUMNS += ["alternative", "shapiro_p_a", "shapiro_p_b", "note"]
 
 
+@documented
 def compare(
-    edges: xr.Dataset, *, unit: Literal["subject", "connection"] = "subject", ccep: pd.DataFrame | None = None
+    edges: xr.Dataset,
+    *,
+    unit: Unit = "subject",
+    ccep: pd.DataFrame | None = None,
+    alternative: Alternatives = "two-sided",
+    dominant: Dominant = None,
 ) -> pd.DataFrame:
-    """Compute the result of `erc.connections` and compare its connections between groups.
+    """Compare the connections of `erc.connections` between hemispheres and conditions (Cometa et al.).
 
     Mann–Whitney tests compare the number and share of connections between hemispheres; distance and delay
     between hemispheres and between conditions; and distance against that of all tested pairs. A last row
-    correlates delay with distance.
+    correlates delay with distance. Where patients are the units, one with contacts on both sides is left out
+    of the tests between hemispheres. So is every connection from one side to the other.
 
     Parameters
     ----------
-    unit
-        "subject" tests one median for each subject and group, and correlates within subjects. "connection"
-        pools connections as the paper does, which mistakes differences between patients for effects.
-    ccep
-        The pairs that show a cortico-cortical evoked potential: columns `source`, `target` and, in a study,
-        `subject`. Adds a comparison of distance between connections with and without one.
+    %(erc_edges)s
+    %(erc_comparisons)s
+    %(erc_dominant)s
 
     Returns
     -------
-    A row for each test: `measure`, `between`, groups `a` and `b` with their sizes and medians, `statistic`
-    (U, or Pearson's r) and `p`, which is not corrected, and is NaN if a group is empty.
+    pandas.DataFrame
+        A row for each test: ``measure``, ``between``, groups ``a`` and ``b`` with their sizes and medians,
+        ``statistic`` (U of ``a``, or Pearson's r), and ``p``, which is not corrected, and is NaN if a group is
+        empty. ``shapiro_p_a`` and ``shapiro_p_b`` test each group for normality, and ``note`` names who was
+        left out.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.phrases(subjects=1, contacts=9, trials=12).prep.epoch(-1, 2.6)
+    >>> edges = trials.erc.connections(baseline=(-0.9, 0), window=(1, 2), bands={"high": (150, 300)})
+    >>> edges.erc.compare(dominant="L").loc[0, ["measure", "a", "b"]].tolist()
+    ['count', 'dominant', 'non-dominant']
     """
-    check_choice("unit", unit, ["subject", "connection"])
-    conditions = conditions_of(edges)
-    tested = table(edges, significant=False)
-    found = distinct(tested[tested["significant"]], conditions)
-    tested = tested.drop_duplicates(_PAIR)
-    tests = list(_counts(found, tested))
-    for measure, between, groups in _groups(found, tested, conditions, ccep):
-        values = {
-            name: rows.groupby("subject")[measure].median() if unit == "subject" else rows[measure]
-            for name, rows in groups.items()
-        }
-        tests.append((measure, between, values))
-    frames = [
-        mann_whitney(values).assign(measure=measure, between=between) for measure, between, values in tests
-    ]
-    out = pd.concat(
-        [*(frame for frame in frames if len(frame)), _correlation(found, unit)], ignore_index=True
-    )
-    return out[["measure", "between", *frames[0].columns[:-2]]]
+    return run_comparisons(collect_samples(edges, unit, ccep, dominant), alternative)
 
 
-def _counts(found: pd.DataFrame, tested: pd.DataFrame) -> Iterator[tuple[str, str, Mapping[Any, Any]]]:
-    """For each hemisphere, the connected pairs of each subject who has tested pairs in it."""
-    counts, shares = {}, {}
-    for side in _SIDES:
-        possible = tested[tested["hemisphere"] == side].groupby("subject").size()
-        own = found[found["hemisphere"] == side].drop_duplicates(_PAIR).groupby("subject").size()
-        counts[side] = own.reindex(possible.index, fill_value=0)
-        shares[side] = counts[side] / possible
-    yield "count", "hemisphere", counts
-    yield "share", "hemisphere", shares
+def run_comparisons(samples: Samples, alternative: Alternatives) -> pd.DataFrame:
+    """The table of `compare`."""
+    tests = [(comparison.measure, comparison.between) for comparison in samples.comparisons]
+    alternatives = _spell_out(alternative, [*tests, _CORRELATION])
+    rows = []
+    for test, comparison in zip(tests, samples.comparisons, strict=True):
+        rows += _compare_groups(comparison, alternatives[test])
+    rows.append(_correlate(samples, alternatives[_CORRELATION]))
+    return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-def _groups(
-    found: pd.DataFrame, tested: pd.DataFrame, conditions: list[str], ccep: pd.DataFrame | None
-) -> Iterator[tuple[str, str, Mapping[Any, pd.DataFrame]]]:
-    for measure in ("distance", "delay"):
-        yield measure, "hemisphere", {side: found[found["hemisphere"] == side] for side in _SIDES}
-        for name in conditions:
-            yield measure, name, dict(iter(found.groupby(name)))
-    yield "distance", "pairs", {"connected": found.drop_duplicates(_PAIR), "all": tested}
-    if ccep is not None:
-        evoked = _has_ccep(found, tested, pd.DataFrame(ccep))
-        yield "distance", "ccep", {"with": found[evoked], "without": found[~evoked]}
+def _spell_out(alternative: Alternatives, tests: list[tuple[str, str]]) -> dict[tuple[str, str], str]:
+    """The alternative of each test."""
+    given = alternative if isinstance(alternative, Mapping) else dict.fromkeys(tests, alternative)
+    for test, direction in given.items():
+        check_choice("The test in alternative", test, tests)
+        check_choice("alternative", direction, ["two-sided", "less", "greater"])
+    return {test: given.get(test, "two-sided") for test in tests}
 
 
-def _has_ccep(found: pd.DataFrame, tested: pd.DataFrame, ccep: pd.DataFrame) -> np.ndarray:
-    keys = _PAIR if "subject" in ccep or tested["subject"].nunique() > 1 else _PAIR[1:]
-    if not set(keys) <= set(ccep.columns):
-        raise InputError(f"ccep has the columns {listing(ccep.columns)}. It needs {listing(keys)}.")
-    pairs = pd.MultiIndex.from_frame(ccep[keys].astype(str))
-    if len(pairs) and not pairs.isin(pd.MultiIndex.from_frame(tested[keys])).any():
-        raise InputError(
-            f"No row of ccep names a tested pair: it starts {pairs[0]}, and the pairs start "
-            f"{tuple(tested[keys].iloc[0])}. Use the result's own names, and read subjects as text."
-        )
-    return pd.MultiIndex.from_frame(found[keys]).isin(pairs)
+def _compare_groups(comparison: Comparison, alternative: str) -> list[dict]:
+    labels = {"measure": comparison.measure, "between": comparison.between, "note": comparison.note}
+    normality = {name: _test_normality(values) for name, values in comparison.groups.items()}
+    rows = mann_whitney(comparison.groups, alternative).to_dict("records")
+    for row in rows:
+        row.update(labels, alternative=alternative)
+        row.update(shapiro_p_a=normality[row["a"]], shapiro_p_b=normality[row["b"]])
+    return rows
 
 
-def _correlation(found: pd.DataFrame, unit: str) -> pd.DataFrame:
+def _test_normality(values: pd.Series) -> float:
+    """The p of Shapiro and Wilk's test, which is known for 3 to 5000 values that are not all the same."""
+    from scipy.stats import shapiro
+
+    if len(values) < 3 or np.ptp(values) < 1e-12:
+        return np.nan
+    evenly_thinned = values.iloc[:: -(-len(values) // 5000)]
+    return shapiro(evenly_thinned).pvalue
+
+
+def _correlate(samples: Samples, alternative: str) -> dict:
     """Pearson's r of delay and distance, about the common mean or about each subject's own."""
     from scipy import stats
 
-    rows = found.dropna(subset=["delay", "distance"])
-    # Two conditions of one pair have one distance, and are one observation.
-    if unit == "subject":
-        rows = rows.groupby(_PAIR, as_index=False)[["delay", "distance"]].mean()
-    clusters = rows["subject"] if unit == "subject" else np.zeros(len(rows))
-    centred = rows[["delay", "distance"]] - rows[["delay", "distance"]].groupby(clusters).transform("mean")
-    freedom = len(rows) - len(set(clusters)) - 1
+    values = samples.points[list(_CORRELATION)]
+    clusters = samples.points["subject"] if samples.unit == "subject" else np.zeros(len(values))
+    centred = values - values.groupby(clusters).transform("mean")
+    freedom = len(values) - len(set(clusters)) - 1
     r = p = np.nan
     if freedom > 0 and (centred.abs().max() > 1e-9).all():
         r = centred["delay"].corr(centred["distance"])
-        p = 2 * stats.t.sf(abs(r) * np.sqrt(freedom / max(1 - r * r, 1e-300)), freedom)
-    row = {"measure": "delay", "between": "distance", "a": "", "b": "", "n_a": len(rows), "n_b": len(rows)}
-    return pd.DataFrame([row | {"statistic": r, "p": p}])
+        t = r * np.sqrt(freedom / max(1 - r * r, 1e-300))
+        above, below = stats.t.sf([t, -t], freedom)
+        p = {"greater": above, "less": below, "two-sided": 2 * min(above, below)}[alternative]
+    labels = {"measure": "delay", "between": "distance", "a": "", "b": "", "note": ""}
+    return labels | {
+        "n_a": len(values),
+        "n_b": len(values),
+        "statistic": r,
+        "p": p,
+        "alternative": alternative,
+    }

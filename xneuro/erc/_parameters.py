@@ -37,6 +37,17 @@ PARAMETERS.update(
         edges : xarray.Dataset
             A result of `erc.connections`, for one subject or a study. It is computed if it is lazy.
         """,
+    erc_comparisons="""
+        unit : {"subject", "connection"}, default "subject"
+            "subject" tests one median for each subject and group, and correlates within subjects. "connection"
+            pools connections as the paper does, which mistakes differences between patients for effects.
+        ccep : pandas.DataFrame, optional
+            The pairs that show a cortico-cortical evoked potential: columns `source`, `target` and, in a study,
+            `subject`. Adds a comparison of distance between connections with and without one.
+        alternative : {"two-sided", "less", "greater"} or dict, default "two-sided"
+            Whether the first group is expected below or above the second, or the correlation below or above 0.
+            A dict sets it for some tests by (measure, between), as in ``{("delay", "hemisphere"): "less"}``.
+        """,
     erc_dominant="""
         dominant : {"L", "R"} or dict, optional
             The hemisphere that is dominant for language: one for all, or one for each subject by name.

@@ -6,6 +6,7 @@ panels, so narrow them with `sel`.
 
 from xneuro.viz._arrows import arrows as arrows
 from xneuro.viz._communities import communities as communities
+from xneuro.viz._comparisons import comparisons as comparisons
 from xneuro.viz._confusion import confusion as confusion
 from xneuro.viz._connection import connection as connection
 from xneuro.viz._coreness import coreness as coreness
@@ -26,6 +27,7 @@ from xneuro.viz._phases import phases as phases
 from xneuro.viz._roc import roc as roc
 from xneuro.viz._scores import scores as scores
 from xneuro.viz._signals import signals as signals
+from xneuro.viz._sources_and_sinks import sources_and_sinks as sources_and_sinks
 from xneuro.viz._spectrum import spectrum as spectrum
 from xneuro.viz._trials import trials as trials
 from xneuro.viz._unique import unique as unique

@@ -17,6 +17,7 @@ from xneuro.viz._brains import Colouring, is_category
 from xneuro.viz._canvas import Ax, dot_key, line_key
 from xneuro.viz._colours import INK, ColourMap, Limits, Scale
 from xneuro.viz._grids import curve_colours
+from xneuro.viz._pairs import keep_strongest_band
 from xneuro.viz._panels import Panel, as_dataset, grouping_dim, show, variable_of
 from xneuro.viz._scene import MOST_NAMED, MOST_NUMBERED, Scene, Style, Views, pooled_channels
 from xneuro.viz._wording import number, quantity, shortened
@@ -41,25 +42,53 @@ def arrows(
     limits: Limits = None,
     ax: Ax = None,
 ) -> Figure:
-    """Connections of all subjects as arrows from source to target, wider if stronger. This computes.
+    """Draw the connections of all subjects as arrows from source to target, wider if stronger. This computes.
 
     Of a tested result it draws the significant connections, dashed if their value is negative. Of any other
-    it draws the positive values. Values that are the same in both directions get lines without heads.
+    it draws the positive values. Values that are the same in both directions get lines without heads. A
+    connection of `erc.connections` is drawn once, in its strongest band, as in Figure 2A of Cometa et al.
 
     Parameters
     ----------
-    variable
+    data : xarray.Dataset or xarray.DataArray
+        A result on `source` and `target`, as of `erc.connections`, `erc.pdc` or `graph.netdi`.
+    variable : str, optional
         What sets the width; by default a result's `network`, or its main variable.
-    by
-        A dimension, or a column of the trials, with a colour for each value; by default the conditions.
-    nodes
+    by : str, optional
+        A dimension, such as "band", or a column of the trials, with a colour for each value; by default the
+        conditions.
+    nodes : str, optional
         A variable on `channel` to colour the contacts by, such as "coreness" or "community".
-    most
+    most : int, default 60
         Draw only this many in a panel, the strongest. The title then says of how many.
-    style, views, times, labels, columns
-        As for `electrodes`.
-    cmap, limits
-        The colours of `nodes`.
+    style : {"auto", "surface", "glass", "flat"}, default "auto"
+        The fsaverage surface, a glass brain that shows deep contacts, or a flat layout by shaft or grid.
+    views : str or sequence of str, optional
+        Some of "left", "right", "top", "bottom", "front", "back", "left medial" and "right medial".
+    times : float or sequence, optional
+        A panel for each of these seconds, or for the mean over each (start, stop). By default a time axis is
+        cut into six spans.
+    labels : bool, optional
+        Write the names of connected channels where there is room. By default, if they are few.
+    columns : int, optional
+        Panels in a row.
+    cmap : str or matplotlib.colors.Colormap, optional
+        The colours of `nodes`. By default they diverge from 0 for signed values.
+    limits : (float, float), optional
+        The values at the two ends of the colours. By default they fit the data.
+    ax : matplotlib.axes.Axes or a sequence of them, optional
+        One for each panel. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> trials = xn.simulate.phrases(subjects=1, contacts=9, trials=12).prep.epoch(-1, 2.6)
+    >>> edges = trials.erc.connections(baseline=(-0.9, 0), window=(1, 2), bands={"high": (150, 300)})
+    >>> len(edges.viz.arrows(style="flat").axes)
+    1
     """
     check_count("most", most)
     whole = as_dataset(data)
@@ -69,33 +98,41 @@ def arrows(
             whole, nodes, ("channel",), "a result that also has values on channel, or leave nodes out"
         )
     by = by or grouping_dim(whole, name)
+    if by != "band":
+        whole = keep_strongest_band(whole)
+
     dims = ("curve", "source", "target")
     also = [nodes] if nodes else []
     shown = show(
         whole, name, dims, also=also, prepare=lambda part: curves(part, by), times=times, pooled=True
     )
-    groups, colours = shown.pooled(), curve_colours(shown.panels) if by else {"": INK}
+    groups = shown.pooled()
+    colours = curve_colours(shown.panels) if by else {"": INK}
     first = next(iter(groups.values()))
     ends = [pooled_channels(first, dim) for dim in ("source", "target")]
     channels = pd.concat(ends).drop_duplicates("name", ignore_index=True)
-    edges = [_edges(panels, pd.Index(channels["name"])) for panels in groups.values()]
+    edges = [_list_edges(panels, pd.Index(channels["name"])) for panels in groups.values()]
     values = [_node_values(panels, nodes, channels) for panels in groups.values()] if nodes else []
     colouring = _node_colouring(whole, nodes, values, cmap, limits) if nodes else None
+
     sides = np.sign(channels["x"].to_numpy(float))
-    crossing = any((sides[own["source"][:most]] * sides[own["target"][:most]] < 0).any() for own in edges)
+    crossing = any(
+        (sides[table["source"][:most]] * sides[table["target"][:most]] < 0).any() for table in edges
+    )
     scene = Scene(channels, style, views, columns, small=len(groups) > 2, crossing=crossing, roomy=True)
-    titles = [_title(heading, len(own), most) for heading, own in zip(groups, edges, strict=True)]
+    titles = [_write_title(heading, len(table), most) for heading, table in zip(groups, edges, strict=True)]
     sheet = scene.sheet(titles, ax, shown.columns, 0.9 * bool(colouring and colouring.scale))
-    strongest = max((own["value"].abs().max() for own in edges if len(own)), default=0.0)
+    strongest = max((table["value"].abs().max() for table in edges if len(table)), default=0.0)
     inches = min(sheet.size[0] / scene.width, sheet.size[1] / scene.height)
-    crowd = max(min(len(own), most) for own in edges)
+    crowd = max(min(len(table), most) for table in edges)
     widest = float(np.clip(130 * inches, 1.2, 3.4) * np.clip((10 / max(crowd, 1)) ** 0.45, 0.4, 1))
-    for k, (axes, own) in enumerate(zip(sheet.axes, edges, strict=True)):
+
+    for k, (axes, table) in enumerate(zip(sheet.axes, edges, strict=True)):
         scene.draw(axes)
-        drawn = own[:most]
+        drawn = table[:most]
         paths = _draw_edges(axes, scene, drawn, colours, widest / (strongest or 1), 72 * inches)
         linked = np.unique(drawn[["source", "target"]])
-        faces = colouring(values[k]) if colouring else _memberships(drawn, colours, len(channels))
+        faces = colouring(values[k]) if colouring else _colour_ends(drawn, colours, len(channels))
         active = np.isin(np.arange(len(channels)), linked)
         size = np.where(scene.flat | bool(nodes), 1, np.where(active, 1.25 if scene.glass else 0.9, 0.65))
         scene.dots(axes, faces, rank=active * 1.0, size=size)
@@ -103,11 +140,12 @@ def arrows(
             scene.number(axes, faces)
         if labels or (labels is None and len(groups) <= 2 and len(linked) <= MOST_NAMED):
             scene.name(axes, linked.tolist(), paths)
+
     keys = {label: line_key(colour) for label, colour in colours.items()}
     if (
         len(colours) > 1
         and not nodes
-        and any(_SHARED in _memberships(own[:most], colours, len(channels)) for own in edges)
+        and any(_SHARED in _colour_ends(table[:most], colours, len(channels)) for table in edges)
     ):
         keys["in several"] = dot_key(_SHARED)
     if strongest:
@@ -119,12 +157,12 @@ def arrows(
     return sheet.figure
 
 
-def _title(heading: str, count: int, most: int) -> str:
+def _write_title(heading: str, count: int, most: int) -> str:
     note = f"strongest {most} of {count}" if count > most else "" if count else "no connections"
     return ": ".join(filter(None, [heading, note]))
 
 
-def _edges(panels: list[Panel], names: pd.Index) -> pd.DataFrame:
+def _list_edges(panels: list[Panel], names: pd.Index) -> pd.DataFrame:
     """What there is to draw, from the strongest. `source` and `target` are positions in `names`."""
     tables = []
     for panel in panels:
@@ -148,13 +186,13 @@ def _edges(panels: list[Panel], names: pd.Index) -> pd.DataFrame:
 def _node_values(panels: list[Panel], nodes: str, channels: pd.DataFrame) -> np.ndarray:
     parts = []
     for panel in panels:
-        own = panel.data[nodes]
-        own = own.squeeze("curve") if own.sizes.get("curve") == 1 else own
-        if own.dims != ("channel",):
+        values = panel.data[nodes]
+        values = values.squeeze("curve") if values.sizes.get("curve") == 1 else values
+        if values.dims != ("channel",):
             raise InputError(
-                f"nodes={nodes!r} lies on {own.dims}. Select one value for each channel with sel()."
+                f"nodes={nodes!r} lies on {values.dims}. Select one value for each channel with sel()."
             )
-        parts.append(pd.Series(own.values, pooled_channels([panel])["name"]))
+        parts.append(pd.Series(values.values, pooled_channels([panel])["name"]))
     return pd.concat(parts).reindex(channels["name"]).to_numpy(float)
 
 
@@ -166,11 +204,11 @@ def _node_colouring(
     return Colouring(shortened(nodes), values, scale, quantity(nodes, units))
 
 
-def _memberships(edges: pd.DataFrame, colours: dict[str, str], count: int) -> list[str]:
+def _colour_ends(edges: pd.DataFrame, colours: dict[str, str], count: int) -> list[str]:
     """Each channel's colour: that of its connections, purple if they have several, and white if it has none."""
     faces = ["white"] * count
-    for channel, own in edges.melt("curve", ["source", "target"], value_name="channel").groupby("channel"):
-        faces[channel] = colours[own["curve"].iloc[0]] if own["curve"].nunique() == 1 else _SHARED
+    for channel, table in edges.melt("curve", ["source", "target"], value_name="channel").groupby("channel"):
+        faces[channel] = colours[table["curve"].iloc[0]] if table["curve"].nunique() == 1 else _SHARED
     return faces
 
 

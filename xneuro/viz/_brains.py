@@ -12,6 +12,7 @@ from xneuro.viz._wording import number, shortened
 
 _MOST_KEYS = 40
 _FIXED: dict[str, dict[Any, str]] = {"status": {"good": BLUE, "bad": "white"}, "community": {0: "white"}}
+_FIXED |= {"contact_in": {"none": "white"}, "region_in": {"none": "white"}}
 
 
 class Colouring:
@@ -22,6 +23,8 @@ class Colouring:
         values = np.concatenate(arrays, axis=None)
         self._lacking = bool(is_missing(values).any())
         kinds = sorted(set(values[~is_missing(values)])) if scale is None else []
+        # Single conditions come before mixtures, and so get the colours that they have in other figures.
+        kinds.sort(key=lambda kind: (kind == "none", " + " in str(kind)))
         self._colours = dict(zip(kinds, categories(len(kinds)), strict=True))
         own = _FIXED.get(name, {})
         self._colours |= {kind: own[kind] for kind in kinds if kind in own}

@@ -1,5 +1,7 @@
 """Pairs of channels as a matrix."""
 
+import math
+
 import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
@@ -11,7 +13,10 @@ from xneuro.viz._canvas import Ax, Sheet, dress
 from xneuro.viz._colours import ColourMap, Limits
 from xneuro.viz._images import draw_image, named
 from xneuro.viz._lettering import room_for
-from xneuro.viz._panels import show, variable_of
+from xneuro.viz._pairs import keep_strongest_band
+from xneuro.viz._panels import as_dataset, show, variable_of
+
+_MOST_PANELS = 24
 
 
 def matrix(
@@ -23,19 +28,51 @@ def matrix(
     limits: Limits = None,
     ax: Ax = None,
 ) -> Figure:
-    """A row for each source and a column for each target, with significant pairs outlined. This computes.
+    """Draw a row for each source and a column for each target, with significant pairs outlined. This computes.
 
-    A channel with itself is grey, and so are missing pairs. The options are those of `electrodes`.
+    A channel with itself is grey, and so are missing pairs. If the bands of `erc.connections` would take over
+    24 panels, each pair is shown in its strongest band.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A result on `source` and `target`, as of `erc.connections`, `erc.pdc` or `graph.netdi`.
+    variable : str, optional
+        What to draw; by default the result's main variable.
+    times : float or sequence, optional
+        A panel for each of these seconds, or for the mean over each (start, stop). By default a time axis is
+        cut into six spans.
+    cmap : str or matplotlib.colors.Colormap, optional
+        The colours of the values. By default they diverge from 0 for signed values.
+    limits : (float, float), optional
+        The values at the two ends of the colours. By default they fit the data.
+    ax : matplotlib.axes.Axes or a sequence of them, optional
+        One for each panel. By default a new figure is made.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> trials = xn.simulate.phrases(subjects=1, contacts=9, trials=12).prep.epoch(-1, 2.6)
+    >>> edges = trials.erc.connections(baseline=(-0.9, 0), window=(1, 2), bands={"high": (150, 300)})
+    >>> edges.viz.matrix().axes[0].get_ylabel()
+    'Source'
     """
     name = variable_of(data, variable, PAIR_DIMS, PAIRS)
+    whole = as_dataset(data)
+    if math.prod(size for dim, size in whole[name].sizes.items() if dim not in PAIR_DIMS) > _MOST_PANELS:
+        whole = keep_strongest_band(whole)
 
     def between_channels(part: xr.Dataset) -> xr.Dataset:
         return part.assign(value=part["value"].where(part["source"].variable != part["target"].variable))
 
-    shown = show(data, name, PAIR_DIMS, prepare=between_channels, times=times, most=24)
+    shown = show(whole, name, PAIR_DIMS, prepare=between_channels, times=times, most=_MOST_PANELS)
     names = [label for panel in shown.panels for label in panel.data["source"].values]
     count = max(len(panel.values) for panel in shown.panels)
-    side = float(np.clip(0.14 * count, 2.0, 7.5 if len(shown.panels) == 1 else 3.2)) + room_for(names) + 0.5
+    widest = 7.5 if len(shown.panels) == 1 else 3.2
+    side = float(np.clip(0.14 * count, 2.0, widest)) + room_for(names) + 0.5
     scale = shown.scale(cmap, limits)
     sheet = Sheet(shown.titles, (side, side), ax, columns=shown.columns, margin=(0.9, 0))
     for axes, panel in zip(sheet.axes, shown.panels, strict=True):

@@ -1,7 +1,6 @@
 """From a labelled result to the values of each panel of a figure."""
 
 import itertools
-import json
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import xarray as xr
 
 from xneuro._analysis.calls import each_subject
 from xneuro._analysis.options import check_between
-from xneuro._analysis.spans import trial_times
+from xneuro._analysis.spans import get_warped_times, trial_times
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import as_list
 from xneuro._model.schema import DECLARED, Data
@@ -233,7 +232,7 @@ def _chosen(whole: xr.Dataset, name: str, also: Sequence[str]) -> xr.Dataset:
 def _marks(part: xr.Dataset, marks: Marks) -> list[float]:
     times = times_of(part)
     if marks is None:
-        wanted = [0.0, *json.loads(part["time"].attrs.get("warped", "{}")).values()]
+        wanted = [0.0, *get_warped_times(part)]
     else:
         wanted = []
         for mark in as_list(marks):

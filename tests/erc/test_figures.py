@@ -8,6 +8,7 @@ from matplotlib import pyplot
 import xneuro as xn
 from tests.erc.studies import made_edges
 from tests.recordings import unequal_trials
+from xneuro.viz._panels import show
 
 PHRASE = ["phrase_onset", "phrase_offset"]
 BANDS = list("uvwxyz")
@@ -83,9 +84,8 @@ def test_warping_keeps_each_subjects_anchors():
     mean = trials.prep.warp(PHRASE).signal.isel(channel=[0]).mean("trial")
     np.testing.assert_allclose(mean.warped_phrase_offset, medians[:, 1])
     for subject, expected in zip(trials.subject.values, medians.values, strict=True):
-        axes = mean.sel(subject=subject).viz.courses().axes[0]
-        marks = [line.get_xdata()[0] for line in axes.lines if line.get_linestyle() == "--"]
-        np.testing.assert_allclose(marks, [0, *expected])
+        (panel,) = show(mean.sel(subject=subject), "signal", ("channel", "time")).panels
+        np.testing.assert_allclose(panel.marks, [0, *expected])
 
 
 def test_a_cohort_can_be_warped_to_its_common_median():

@@ -10,6 +10,7 @@ from scipy import stats
 
 import xneuro as xn
 from xneuro._model.errors import InputError
+from xneuro._signal.evoked import build_event_matrix, remove_evoked
 from xneuro._stats.labels import rank_z
 
 SFREQ = 100
@@ -202,7 +203,7 @@ def test_coherence_holds_its_level_at_four_events_a_second_and_finds_a_locked_wa
 
 
 def test_coherence_holds_its_level_at_the_mirrored_ends_of_trials():
-    trials = xn.from_array(np.random.default_rng(0).normal(size=(40, 400, 40)), SFREQ)
+    trials = xn.from_array(np.random.default_rng(0).normal(size=(40, 200, 40)), SFREQ)
     ends = {
         null: trials.tfr.itc(freqs=[20, 30], null=null).isel(time=[0, -1]) for null in ("auto", "rayleigh")
     }
@@ -310,3 +311,19 @@ def test_verbs_drifts_and_evokes_a_wave_on_request():
     )
     np.testing.assert_allclose((drifting / plain)[0, [0, -1]], [0.95, 1.05], rtol=1e-5)
     assert (abs(evoked - plain).max("time") > 1e-6).values.tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("most_dense", [0, 1500])
+def test_removing_overlapping_responses_equals_least_squares(most_dense, monkeypatch):
+    monkeypatch.setattr("xneuro._signal.evoked._MOST_DENSE", most_dense)
+    rng = np.random.default_rng(0)
+    groups = [np.sort(rng.choice(3000, 150, replace=False)) for _ in range(2)]
+    predictors = build_event_matrix(groups, np.arange(-5, 30), 3000)
+    dense = predictors.toarray().astype(float)
+    series = (5 + rng.normal(size=(3, 3000)) + 20 * rng.normal(size=(3, dense.shape[1])) @ dense.T).astype(
+        np.float32
+    )
+    series[2] = 1
+    expected = series.T - dense @ np.linalg.lstsq(dense, series.T)[0] + series.mean(axis=1)
+    # The solver is iterative, and stops within a hundredth of the noise's SD.
+    assert np.sqrt(np.mean((remove_evoked(series, predictors) - expected.T) ** 2, axis=1)).max() < 0.01

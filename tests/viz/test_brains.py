@@ -214,3 +214,50 @@ def test_no_two_channels_share_a_place(contacts, heading):
     layout = layout_of(table([f"{shaft}{number}" for shaft, number in sorted(contacts)]), heading=heading)
     assert len(set(zip(layout.row, layout.column, strict=True))) == len(contacts)
     assert min(layout.row.min(), layout.column.min() - heading) == 0
+
+
+def test_painted_patients_get_a_brain_each_so_that_opposite_values_do_not_cancel():
+    study = xn.stack_subjects({"01": values_at(THREE, [1, 1, 1]), "02": values_at(THREE[:2], [-1, -1])})
+    figure = study.viz.electrodes(spread=15)
+    assert [axes.get_title() for axes in figure.axes[:2]] == ["subject 01", "subject 02"]
+    rise, fall = (np.asarray(axes.images[0].get_array(), float) for axes in figure.axes[:2])
+    full = rise.max()
+    assert (rise[..., 0] - rise[..., 2]).max() > 0.2 * full and (
+        fall[..., 2] - fall[..., 0]
+    ).max() > 0.2 * full
+    assert len(study.viz.electrodes(spread=15, by_subject=False).axes) == 2
+
+
+def test_two_tests_are_marked_on_each_patients_own_channels():
+    study = xn.stack_subjects({"01": values_at(THREE, [1, 2, 3]), "02": values_at(THREE[::-1][:2], [3, 2])})
+    figure = study.viz.electrodes(tests={"some": study > 1, "most": study > 2}, by_subject=True)
+    for axes, counts in zip(figure.axes, [(2, 1), (2, 1)], strict=False):
+        marks = {artist.get_gid(): artist.get_offsets() for artist in axes.collections}
+        assert (len(marks["test some"]), len(marks["test most"])) == counts
+        np.testing.assert_allclose(marks["test most"][0], marks["channels"][-1])
+    with pytest.raises(xn.InputError, match="Select the same subjects"):
+        study.viz.electrodes(tests={"some": study.isel(subject=[0]) > 1})
+
+
+def test_a_row_of_times_does_not_wrap():
+    bands = values_at(THREE, [1, 2, 3]).expand_dims(band=["theta", "beta"], time=np.arange(11) / 10)
+    figure = bands.viz.electrodes()
+    assert figure.axes[0].get_subplotspec().get_geometry()[:2] == (2, 11)
+
+
+def test_scores_take_labels_from_a_pandas_index():
+    scores = xr.concat(
+        [xr.Dataset({"mean_r": 0.2}), xr.Dataset({"mean_r": 0.5})], pd.Index(["a", "b"], name="input")
+    )
+    axes = scores.viz.scores().axes[0]
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["a", "b"]
+    np.testing.assert_allclose(axes.collections[0].get_offsets(), [[0.2, 0], [0.5, 1]])
+
+
+def test_maps_outline_rises_and_falls_apart():
+    z = values_at(THREE[:1], [0]).expand_dims(freq=np.arange(1.0, 6), time=np.arange(10) / 10).copy()
+    z[:, 2], z[:, 7] = 5, -5
+    figure = xr.Dataset({"percent": z, "significant": z != 0}).viz.maps()
+    for gid, time in (("significant", 0.2), ("significant fall", 0.7)):
+        (lines,) = figure.findobj(lambda artist, gid=gid: artist.get_gid() == gid)
+        assert np.array(lines.get_segments())[..., 0].mean() == pytest.approx(time)

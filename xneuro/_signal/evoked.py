@@ -4,10 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import lsqr
 
-_TOLERANCE = 1e-3
-_MOST_ITERATIONS = 50
+# The fit is done when what is left of any response would move a test's z by less than this.
+_TOLERANCE = 0.3
+_ROUNDING = 1e-10
+_MOST_ITERATIONS = 100
+# Up to this many predictors, their products are kept as a matrix, which makes each iteration quick.
+_MOST_DENSE = 1500
 
 
 def build_event_matrix(groups: Sequence[np.ndarray], lags: np.ndarray, n_samples: int) -> sparse.csr_array:
@@ -24,13 +27,44 @@ def build_event_matrix(groups: Sequence[np.ndarray], lags: np.ndarray, n_samples
     return sparse.csr_array((weights, (row, column)), shape=(n_samples, 1 + len(groups) * len(lags)))
 
 
-def remove_evoked(centred: np.ndarray, predictors: sparse.csr_array) -> np.ndarray:
-    """The `centred` series less its best fit by the `predictors` of `build_event_matrix`."""
-    scale = centred.std(dtype=float)
-    if not scale > 0:
-        return centred
-    weights = lsqr(predictors, centred / scale, atol=_TOLERANCE, btol=_TOLERANCE, iter_lim=_MOST_ITERATIONS)[
-        0
-    ]
-    residual = centred - scale * (predictors @ weights)
-    return (residual - residual.mean()).astype(centred.dtype)
+def remove_evoked(series: np.ndarray, predictors: sparse.csr_array) -> np.ndarray:
+    """Each row of `series` (row, time) less its best fit by the `predictors` of `build_event_matrix`.
+
+    A row keeps its mean. The fit is by conjugate gradients on the normal equations, for all rows at once.
+    """
+    mean = series.mean(axis=1, dtype=float)
+    sd = series.std(axis=1, dtype=float)
+    standardised = (series.T - mean) / np.where(sd > 0, sd, 1)
+    residual = standardised - predictors @ _solve_least_squares(predictors, standardised)
+    return (mean + sd * (residual - residual.mean(axis=0))).T
+
+
+def _solve_least_squares(predictors: sparse.csr_array, targets: np.ndarray) -> np.ndarray:
+    """(predictor, row): the weights that fit each of `targets` (time, row)."""
+    n_samples, n_predictors = predictors.shape
+    gram = (predictors.T @ predictors).toarray() if n_predictors <= _MOST_DENSE else None
+    gradient = predictors.T @ targets
+    weights, direction = np.zeros_like(gradient), gradient
+    size, error = _sum_squares(gradient), _sum_squares(targets)
+    for _ in range(_MOST_ITERATIONS):
+        # A row stops by itself, so that it does not depend on the others.
+        unfinished = size > _TOLERANCE**2 * np.maximum(error / n_samples, _ROUNDING)
+        if not unfinished.any():
+            break
+        curved = predictors.T @ (predictors @ direction) if gram is None else gram @ direction
+        step = np.divide(
+            size, np.vecdot(direction, curved, axis=0), out=np.zeros_like(size), where=unfinished
+        )
+        weights += step * direction
+        error = error - step * size
+
+        gradient = gradient - step * curved
+        earlier_size, size = size, _sum_squares(gradient)
+        direction = gradient + direction * np.divide(
+            size, earlier_size, out=np.zeros_like(size), where=unfinished
+        )
+    return weights
+
+
+def _sum_squares(columns: np.ndarray) -> np.ndarray:
+    return np.einsum("tr,tr->r", columns, columns)

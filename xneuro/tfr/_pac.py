@@ -15,6 +15,7 @@ from xneuro._analysis.options import check_choice, check_count, check_level
 from xneuro._analysis.outputs import Output, map_kernel
 from xneuro._analysis.verdicts import add_significance
 from xneuro._kernels.gabor import Bank, Transform
+from xneuro._kernels.stretches import alike_rows
 from xneuro._kernels.threads import serial
 from xneuro._model.channels import coords_beside_z
 from xneuro._model.errors import InputError
@@ -239,12 +240,14 @@ def _sum_section(
 
 def _remove_responses(amplitude: np.ndarray, predictors: sparse.csr_array) -> None:
     """Take the events' responses out of each row of `amplitude`, in place. Its mean stays."""
-    for series in amplitude:
-        present = np.isfinite(series)
-        if present.any():
-            mean = series[present].mean()
-            rows = predictors if present.all() else predictors[present]
-            series[present] = mean + remove_evoked(series[present] - mean, rows)
+    finite = np.isfinite(amplitude)
+    for _, rows in alike_rows(finite):
+        present = finite[rows[0]]
+        if present.all():
+            amplitude[rows] = remove_evoked(amplitude[rows], predictors)
+        elif present.any():
+            cells = np.ix_(rows, present)
+            amplitude[cells] = remove_evoked(amplitude[cells], predictors[present])
 
 
 def _sum_products(amplitude: np.ndarray, columns: np.ndarray, shifts: np.ndarray) -> np.ndarray:

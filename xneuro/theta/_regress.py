@@ -287,10 +287,9 @@ def _test_models(r: np.ndarray, statistic: np.ndarray, null: str, prefix: str) -
         p = two_sided_p(np.ma.filled(mean_r / folds.std(axis=1, ddof=1), np.nan))
         return {"mean_r": mean_r, "p": p, "p_uncorrected": p}
 
-    draws = np.ma.masked_invalid(statistic.T)
-    centre = draws[1:].mean(axis=0)
+    draws = statistic.T.copy()
+    centre = np.ma.masked_invalid(draws[1:]).mean(axis=0).filled(np.nan)
     draws[1:] = centre + _WIDENING * (draws[1:] - centre)
-    draws = draws.filled(np.nan)
     _, p = studentised_max_p(draws)
     return {"mean_r": mean_r, "p": p, "p_uncorrected": permutation_p(draws[0], draws[1:])}
 

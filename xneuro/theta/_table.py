@@ -32,9 +32,10 @@ def table(data: xr.Dataset) -> pd.DataFrame:
 
     Examples
     --------
-    >>> fit = xn.simulate.repetition(subjects=1, trials=3).theta.regress(lags=(0, 0.05), permutations=19)
+    >>> noise = np.random.default_rng(0).normal(size=(2, 500))
+    >>> fit = xn.from_array(noise, 100).theta.regress(noise.sum(axis=0) ** 3, band=None, lags=(0, 0))
     >>> list(fit.theta.table())
-    ['subject', 'mean_r', 'sd_r', 'n_missing', 'z', 'p', 'significant']
+    ['mean_r', 'sd_r', 'n_missing', 'z', 'p', 'significant']
     """
     needed = ["r", "mean_r", "p", "significant"]
     if not isinstance(data, xr.Dataset) or not set(needed) <= set(data.data_vars) or "fold" not in data.dims:

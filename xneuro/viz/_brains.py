@@ -29,6 +29,10 @@ class Colouring:
         own = _FIXED.get(name, {})
         self._colours |= {kind: own[kind] for kind in kinds if kind in own}
 
+    def recolour(self, colours: dict[Any, str]) -> None:
+        """Give some categories other colours."""
+        self._colours |= {kind: colour for kind, colour in colours.items() if kind in self._colours}
+
     def __call__(self, values: np.ndarray) -> np.ndarray:
         if self.scale is not None:
             return self.scale.to_rgba(np.ma.masked_invalid(values))

@@ -22,10 +22,33 @@ def coupling(
     limits: Limits = None,
     ax: Ax = None,
 ) -> Figure:
-    """Each channel's phase–amplitude coupling, with what is significant filled or outlined. This computes.
+    """Draw each channel's phase–amplitude coupling, with what is significant filled or outlined. This computes.
 
     One rhythm and band give a dot for each channel; several of one kind, a row; several of both, a
-    comodulogram for each channel. `variable` is "pac" unless given. The other options are those of `maps`.
+    comodulogram for each channel.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A result of `tfr.pac`.
+    variable : str, optional
+        What to draw, such as "z"; by default "pac".
+    columns : int, optional
+        The contacts in a row of a grid of comodulograms.
+    cmap : str or Colormap, optional
+        The colour map.
+    limits : (float, float), optional
+        The values at its ends.
+    ax : Axes or sequence of Axes, optional
+        Where to draw, one for each panel. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> figure = xn.simulate.verbs(contacts=3, trials=4).tfr.pac(permutations=19).viz.coupling()
     """
     whole = (
         require(data, ["pac"], "a result of tfr.pac") if isinstance(data, xr.Dataset) else as_dataset(data)

@@ -8,6 +8,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from xneuro._model.schema import text_array
 from xneuro.viz._canvas import Ax, Sheet, dot_key, dress, line_key
 from xneuro.viz._colours import BLUE, FAINT, GREY, INK, categories
 from xneuro.viz._lettering import name_ticks, room_for
@@ -87,9 +88,9 @@ def _score_rows(panel: Panel, dims: Sequence[str], hue: str | None) -> pd.DataFr
             columns[str(name)] = own.broadcast_like(value).transpose(*dims).values.ravel()
         elif own.sizes.get("fold", np.inf) <= _MOST_FOLDS:
             columns["folds"] = list(own.transpose(*dims, "fold").values.reshape(value.size, -1))
-    labels = {
-        dim: data[dim].broadcast_like(value).transpose(*dims).values.ravel().astype(str) for dim in dims
-    }
+    # Labels from a pandas Index keep its own type for text, which NumPy cannot convert.
+    ticks = [text_array(data[dim].values.tolist()) for dim in dims]
+    labels = {dim: grid.ravel() for dim, grid in zip(dims, np.meshgrid(*ticks, indexing="ij"), strict=True)}
     hues = labels.pop(hue) if hue else ""
     names = [
         ", ".join(filter(None, [panel.subject, *(own[k] for own in labels.values())]))

@@ -12,9 +12,25 @@ from xneuro.viz._wording import number
 
 
 def fit(data: xr.Dataset, *, window: Span | None = None, ax: Ax = None) -> Figure:
-    """The target of `theta.regress` and its held-out prediction, with the mean r and its p. This computes.
+    """Draw a regression's target and its held-out prediction, with the mean r and its p. This computes.
 
-    `window` is (start, stop) in seconds; by default the first 30 s.
+    Parameters
+    ----------
+    data : xarray.Dataset
+        A result of `theta.regress`.
+    window : (float, float), optional
+        The seconds to draw; by default the first 30.
+    ax : Axes or sequence of Axes, optional
+        Where to draw, one for each panel. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> study = xn.simulate.repetition(subjects=1, trials=3)
+    >>> figure = study.theta.regress(lags=(0, 0.05), permutations=19).viz.fit(window=(0, 10))
     """
     whole = require(data, ["prediction", "observed"], "a result of theta.regress")
     also = ["observed", "mean_r", "p"]

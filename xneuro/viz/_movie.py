@@ -1,5 +1,6 @@
 """Values on the brain, as a movie."""
 
+import contextlib
 import os
 import warnings
 from pathlib import Path
@@ -42,21 +43,53 @@ def movie(
     style: Style = "auto",
     views: Views = None,
     spread: float | None = None,
+    by_subject: bool | None = None,
     columns: int | None = None,
     cmap: ColourMap = None,
     limits: Limits = None,
     ax: Ax = None,
 ) -> FuncAnimation:
-    """Values on the brain over time or windows, as an animation that plays in a notebook. This computes.
+    """Animate values on the brain over time or windows. It plays in a notebook. This computes.
+
+    All frames share one colour scale.
 
     Parameters
     ----------
-    path
+    data : xarray.Dataset or xarray.DataArray
+        Trials, or a result on `channel` and on `time` or `window`.
+    path : str or path, optional
         Also write it here: a .gif, or an .mp4 if ffmpeg is installed.
-    frames, fps
-        The most frames along time, each the mean over its span; and how many play in a second.
-    variable, style, views, spread, columns, cmap, limits
-        As for `electrodes`. All frames share one colour scale.
+    variable : str, optional
+        What to draw; by default the result's main variable.
+    frames : int, default 40
+        The most frames along time, each the mean over its span.
+    fps : float, default 8
+        How many frames play in a second.
+    style : {"auto", "surface", "glass", "flat"}, default "auto"
+        The kind of brain, as for `electrodes`.
+    views : str or sequence of str, optional
+        The sides from which it is seen, as for `electrodes`.
+    spread : float, optional
+        Also paint the surface up to this many mm from each contact.
+    by_subject : bool, optional
+        Give each patient a brain of their own; by default only if it is painted.
+    columns : int, optional
+        The contacts in a row of a flat grid.
+    cmap : str or Colormap, optional
+        The colour map.
+    limits : (float, float), optional
+        The values at its ends.
+    ax : Axes or sequence of Axes, optional
+        Where to draw, one for each panel. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.animation.FuncAnimation
+
+    Examples
+    --------
+    >>> trials = xn.simulate.verbs(contacts=4, trials=2).prep.epoch(0, 0.2)
+    >>> animation = trials.viz.movie(frames=2, style="flat")
     """
     check_count("frames", frames)
     check_between("fps", fps)
@@ -64,28 +97,24 @@ def movie(
     along = "window" if "window" in data.dims else "time"
     name = variable_of(data, variable, ("channel", along), "trials, or a result on channel and time")
     shown = show(data, name, (along, "channel"), longest=frames, most=12, pooled=True)
-    groups = shown.pooled()
-    scene, colouring = stage_values(shown, style, views, spread, columns, cmap, limits, small=len(groups) > 2)
+    stage = stage_values(shown, style, views, spread, by_subject, columns, cmap, limits)
     moments = _frame_names(shown.panels[0].data, along)
-    titles = [f"{heading}, " * bool(heading) + max(moments, key=len) for heading in groups]
-    if path is not None or "inline" in matplotlib.get_backend():
-        with detached():
-            sheet = scene.sheet(titles, ax, shown.columns, 0.9)
-    else:
-        sheet = scene.sheet(titles, ax, shown.columns, 0.9)
-    colouring.explain(sheet, {})
-    backdrops = [scene.draw(axes) for axes in sheet.axes]
-    tables = [np.hstack([panel.values for panel in panels]) for panels in groups.values()]
+    headings = [f"{brain.title}, " if brain.title else "" for brain in stage.brains]
+    titles = [heading + max(moments, key=len) for heading in headings]
+    unseen = path is not None or "inline" in matplotlib.get_backend()
+    with detached() if unseen else contextlib.nullcontext():
+        sheet = stage.make_sheet(titles, ax, 0.9)
+    stage.colouring.explain(sheet, {})
+    backdrops = [brain.scene.draw(axes) for brain, axes in zip(stage.brains, sheet.axes, strict=True)]
     discs: list[Any] = []
 
     def draw(frame: int) -> list[Any]:
         while discs:
             discs.pop().remove()
-        for axes, images, heading, table in zip(sheet.axes, backdrops, groups, tables, strict=True):
-            discs.append(draw_values(axes, scene, images, table[frame], colouring, None, spread))
-            axes.set_title(
-                literal(f"{heading}, " * bool(heading) + moments[frame]), fontsize=NORMAL, color=INK
-            )
+        for axes, images, heading, brain in zip(sheet.axes, backdrops, headings, stage.brains, strict=True):
+            values = np.concatenate([panel.values[frame] for panel in brain.panels])
+            discs.append(draw_values(axes, brain.scene, images, values, stage.colouring, None, spread))
+            axes.set_title(literal(heading + moments[frame]), fontsize=NORMAL, color=INK)
         return discs
 
     draw(0)

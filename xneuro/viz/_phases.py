@@ -14,10 +14,27 @@ from xneuro.viz._panels import as_dataset, require, show, variable_of
 
 
 def phases(data: Data, *, times: Times = None, ax: Ax = None) -> Figure:
-    """A polar histogram of the pairs' preferred phase differences, over all frequencies. This computes.
+    """Draw a polar histogram of the pairs' preferred phase differences, over all frequencies. This computes.
 
-    Takes a result of `tfr.phase_locking` or `tfr.phase_histogram`. The dashed ring is an even spread. `ax` must
-    be polar.
+    The dashed ring is an even spread.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A result of `tfr.phase_locking` or `tfr.phase_histogram`.
+    times : float or sequence, optional
+        For locking over trials: a panel for each of these seconds, or for the mean over each (start, stop).
+    ax : Axes or sequence of Axes, optional
+        Where to draw, a polar one for each panel. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> locking = xn.simulate.verbs(contacts=4, trials=2).tfr.phase_locking(over="time", freqs=[6, 12])
+    >>> figure = locking.viz.phases()
     """
     whole = as_dataset(data)
     if "angle" not in whole.dims:

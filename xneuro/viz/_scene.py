@@ -30,6 +30,8 @@ Views = str | Sequence[str] | None
 # The most names that a figure writes unasked, and the most numbers in flat discs.
 MOST_NAMED, MOST_NUMBERED = 12, 600
 
+# The least width of a panel, in inches.
+_NARROWEST = 0.8
 # Lengths are in mm, on the flat layout too.
 _PITCH = 12.0
 _TEXT = 5.2
@@ -151,14 +153,20 @@ class Scene:
         )
 
     def sheet(self, titles: Sequence[str], ax: Ax, columns: int | None, margin: float) -> Sheet:
-        """A sheet with this scene's shape for each panel. The more panels, the smaller."""
-        across = columns or (
-            len(titles) if len(titles) <= 3 else -(-len(titles) // 2) if len(titles) <= 8 else 6
-        )
-        inches = min(1 / 36, (WIDEST - 2) / (min(across, 8) * self.width), 9 / self.height)
-        inches = max(inches, min(1 / 60 if len(titles) <= 4 else 1 / 110, (WIDEST - 2) / self.width))
+        """A sheet with this scene's shape for each panel. The more panels, the smaller.
+
+        Rows of `columns` panels have a meaning, so the panels shrink until a row fits.
+        """
+        count = len(titles)
+        across = columns or (count if count <= 3 else -(-count // 2) if count <= 8 else 6)
+        room = WIDEST - 2
+        inches = min(1 / 36, room / (min(across, 8) * self.width), 9 / self.height)
+        inches = max(inches, min(1 / 60 if count <= 4 else 1 / 110, room / self.width))
         size = max(self.width * inches, 1.5), self.height * inches
-        columns = min(across, max(1, int(WIDEST / size[0])))
+        if columns is not None and columns * size[0] > WIDEST and columns * _NARROWEST <= WIDEST:
+            width = WIDEST / columns
+            size = width, size[1] * min(1, width / (self.width * inches))
+        columns = min(across, max(1, int(WIDEST / size[0] + 1e-9)))
         return Sheet(titles, size, ax, columns=columns, margin=(max(margin, 3.2 - columns * size[0]), 0.15))
 
     def draw(self, ax: Axes) -> dict[str, AxesImage]:
@@ -227,6 +235,25 @@ class Scene:
         )
         ax.add_collection(discs, autolim=False)
         return discs
+
+    def mark(self, ax: Axes, marked: np.ndarray, size: float, face: str, edge: str) -> EllipseCollection:
+        """A further disc or ring, `size` times as wide as its own, on each of the `marked` channels."""
+        spots = self.spots[marked[self.spots["channel"].to_numpy()]]
+        across = 2 * size * spots["radius"].to_numpy()
+        marks = EllipseCollection(
+            across,
+            across,
+            np.zeros(len(spots)),
+            units="xy",
+            offsets=spots[["x", "y"]].to_numpy(),
+            offset_transform=ax.transData,
+            facecolors=face,
+            edgecolors=edge,
+            linewidths=1.3,
+            zorder=5.5,
+        )
+        ax.add_collection(marks, autolim=False)
+        return marks
 
     def name(self, ax: Axes, channels: Sequence[int], avoid: Sequence[np.ndarray] = ()) -> None:
         """Write each channel's name once, with a line to it, if there is room clear of discs and other names.

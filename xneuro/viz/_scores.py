@@ -15,15 +15,29 @@ _COMPANIONS = {
 
 
 def scores(data: Data, variable: str | None = None, *, ax: Ax = None) -> Figure:
-    """A decoder's accuracy or a regression's r, for each subject, model or channel. This computes.
+    """Draw a decoder's accuracy or a regression's r, for each subject, model or channel. This computes.
 
     A dot is filled if it is significant. With it come its 95% interval, its folds, chance, and the accuracy
     with wrong labels or sham events, as far as the result has them.
 
     Parameters
     ----------
-    variable
+    data : xarray.Dataset or xarray.DataArray
+        A result of a decoder or of `theta.regress`, or several joined by ``xarray.concat``. A dimension
+        called "model" or "classifier" is drawn as colours.
+    variable : str, optional
         Another score, such as "swapped_accuracy" or "roc_distance".
+    ax : Axes, optional
+        Where to draw. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> study = xn.simulate.repetition(subjects=1, trials=3)
+    >>> figure = study.theta.regress(lags=(0, 0.05), permutations=19).viz.scores()
     """
     whole = as_dataset(data)
     name = variable_of(whole, variable, (), "a result of a decoder or of theta.regress", "accuracy", "mean_r")

@@ -15,6 +15,7 @@ _QUANTITIES = {
     "di": "Directed information",
     "ersp": "Power against baseline",
     "freq": "Frequency",
+    "imcoh": "Imaginary coherence",
     "in_strength": "In-strength",
     "itc": "Inter-trial coherence",
     "latency": "Peak latency",
@@ -27,9 +28,11 @@ _QUANTITIES = {
     "peak_percent": "Peak change",
     "percent": "Amplitude change",
     "plv": "Phase-locking value",
+    "ppc": "Pairwise phase consistency",
     "r": "Correlation r",
     "signal": "Voltage",
     "weights": "Weight",
+    "wpli": "Weighted phase-lag index",
     "z": "z-score",
 }
 _SHOWN_UNITS = {"V": ("µV", 1e6), "V^2": ("µV²", 1e12), "1/V": ("1/µV", 1e-6)}

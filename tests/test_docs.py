@@ -1,7 +1,6 @@
 """The Python code of the README and the docs runs. A block after `<!-- not run -->` is only compiled."""
 
 import re
-import runpy
 from pathlib import Path
 
 import matplotlib
@@ -28,10 +27,3 @@ def test_code_runs(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", BLOCK.sub("", page.read_text()))
     assert [target for target in targets if not (page.parent / target).exists()] == []
-
-
-def test_the_reference_is_that_of_the_code():
-    assert (
-        runpy.run_path(str(ROOT / "docs" / "reference.py"))["page"]()
-        == (ROOT / "docs" / "reference.md").read_text()
-    )

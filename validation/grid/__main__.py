@@ -7,6 +7,7 @@ from pathlib import Path
 
 from validation.grid.cells import count_findings
 from validation.grid.designs import DESIGNS
+from validation.grid.page import rewrite_page
 
 HERE = Path(__file__).parent
 
@@ -50,6 +51,7 @@ def main() -> None:
     (HERE / "results").mkdir(exist_ok=True)
     for family in arguments.families:
         measure(family, arguments.test, arguments.design)
+    rewrite_page()
 
 
 if __name__ == "__main__":

@@ -1,14 +1,16 @@
 """Cells of `encode.fit`: high gamma predicted from features of sham events, or of a podcast's real words."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+import xneuro as xn
 from benchmarks.table import data_folder
 from validation.grid.cells import Test
-from validation.grid.designs import Design, Study
+from validation.grid.designs import Design, Study, load_background
 
 SFREQ = 500.0
 RATE = 25
@@ -37,8 +39,19 @@ def podcast(study: Study, rng: np.random.Generator) -> Study:
 DESIGNS = [Design("podcast", "five minutes of a podcast's real words, times and surprisal", podcast)]
 
 
+def take_high_gamma(signal: np.ndarray) -> np.ndarray:
+    return xn.from_array(signal, SFREQ).prep.high_gamma(sfreq=RATE)["signal"].values
+
+
+@functools.cache
+def background_gamma() -> np.ndarray:
+    return take_high_gamma(load_background(SFREQ).signal)
+
+
 def high_gamma(study: Study) -> xr.Dataset:
-    return study.recording().prep.high_gamma(sfreq=RATE)
+    is_untouched = study.signal is load_background(SFREQ).signal
+    gamma = background_gamma() if is_untouched else take_high_gamma(study.signal)
+    return xn.from_array(gamma, RATE, events=study.events)
 
 
 def fit_recording(study: Study, seed: int) -> xr.DataArray:

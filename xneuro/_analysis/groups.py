@@ -19,7 +19,8 @@ def groups_of(data: Data, by: str | None, dim: str) -> dict[Any, np.ndarray]:
     known = ~is_missing(values)
     if not known.any():
         raise InputError(f"The column {by!r} is empty for every {dim}. Group by another column.")
-    return {level: np.flatnonzero(known & (values == level)) for level in sorted(set(values[known].tolist()))}
+    levels = sorted(set(values[known].tolist()))
+    return {level: np.flatnonzero(known & (values == level)) for level in levels}
 
 
 def group_coord(by: str | None, groups: Mapping[Any, np.ndarray]) -> dict[Any, Any]:

@@ -54,7 +54,9 @@ def trial_times(data: Data, when: float | str) -> np.ndarray:
     if "trial_drop" in data.coords and data["trial_drop"].chunks is None:
         # A trial that was rejected for being too slow must not fail the check against the epoch.
         times = times_of(data)
-        seconds[(data["trial_drop"].values != "") & ((seconds < times[0]) | (seconds > times[-1]))] = np.nan
+        is_dropped = data["trial_drop"].values != ""
+        is_outside = (seconds < times[0]) | (seconds > times[-1])
+        seconds[is_dropped & is_outside] = np.nan
     return seconds
 
 
@@ -67,9 +69,9 @@ def get_warped_times(data: Data) -> list[float]:
 
 def ends_of(times: np.ndarray, name: str, span: Span) -> tuple[float, float]:
     """The start and stop of `span` in seconds, on the axis `times`."""
-    start, stop = (
-        times[at] if end is None else end for at, end in zip((0, -1), check_pair(name, span), strict=True)
-    )
+    start, stop = check_pair(name, span)
+    start = times[0] if start is None else start
+    stop = times[-1] if stop is None else stop
     for end in (start, stop):
         check_between(name, end, -np.inf)
     return start, stop
@@ -90,8 +92,11 @@ def check_inside(data: Data, name: str, seconds: np.ndarray) -> None:
 
 def trial_window(data: Data, name: str, window: Window) -> np.ndarray:
     """(trial, 2): each trial's window in seconds, checked against the epoch; NaN where an end is missing."""
-    given = zip(check_pair(name, window), times_of(data)[[0, -1]], strict=True)
-    ends = np.stack([trial_times(data, edge if end is None else end) for end, edge in given], axis=1)
+    start, stop = check_pair(name, window)
+    times = times_of(data)
+    starts = trial_times(data, times[0] if start is None else start)
+    stops = trial_times(data, times[-1] if stop is None else stop)
+    ends = np.stack([starts, stops], axis=1)
     ends[np.isnan(ends).any(axis=1)] = np.nan
     if np.isnan(ends).all():
         raise InputError(f"No trial has both ends of {name}={window!r}. Fill in those columns.")

@@ -42,7 +42,9 @@ class Bank(NamedTuple):
     @property
     def reach(self) -> int:
         """Input samples that an output sample depends on, on each side: a multiple of `decim`."""
-        widest = max(duration(min(own), fbw) for own, fbw in zip(self.centres, self.fbws, strict=True))
+        widest = max(
+            duration(min(centres), fbw) for centres, fbw in zip(self.centres, self.fbws, strict=True)
+        )
         return math.ceil(widest * _CUT / _SHORTEST * self.sfreq / self.decim) * self.decim
 
     def part(self, members: slice) -> "Bank":
@@ -122,8 +124,8 @@ class Transform:
         step = size - 2 * lead
         low, high = origin - lead * decim, origin + (tiles * step + lead) * decim
         batch = _LANES * max(1, _AT_ONCE // (size * _LANES))
-        for own in np.split(rows, range(batch, len(rows), batch)):
-            index = slice(own[0], own[-1] + 1) if own[-1] - own[0] + 1 == len(own) else own
+        for some in np.split(rows, range(batch, len(rows), batch)):
+            index = slice(some[0], some[-1] + 1) if some[-1] - some[0] + 1 == len(some) else some
             values = stretch[index, max(low, 0) : high]
             # An offset would swamp the float32 spectrum, and no filter passes it.
             values = values - values.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)

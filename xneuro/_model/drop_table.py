@@ -20,10 +20,27 @@ from xneuro._model.timing import rate_of, segments_of, times_of
 
 
 def drop_log(data: Data) -> pd.DataFrame:
-    """What was left out of a study or a result, and why: `subject`, `kind`, `item` and `reason`.
+    """List what was left out of a study or a result, and why.
 
     Reasons that depend on values, such as a rejection by amplitude, are computed. A continuous signal is
     read whole, and its stretches of NaN are listed as "samples".
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A recording, trials or any result.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each loss, with its ``subject``, its ``kind`` (such as "channel" or "trial"), the ``item``
+        and the ``reason``.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.story(subjects=1, seconds=30).prep.epoch(0, 0.1)
+    >>> xn.drop_log(trials.prep.reject(2, reason="a cough")).values.tolist()
+    [['01', 'trial', '2', 'a cough']]
     """
     parts = split(data)  # type: ignore[type-var]
     names = [*(name for names in REASON_COORDS.values() for name in names), "late_drops"]

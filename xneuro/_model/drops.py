@@ -85,11 +85,12 @@ def carry_over(source: Data, result: Labelled) -> Labelled:
     if "late_drops" in source.coords and "late_drops" not in result.coords:
         result = result.assign_coords(late_drops=source["late_drops"].variable)
     for kind, names in REASON_COORDS.items():
-        if not any(name in result.coords for name in names):
-            for name in names:
-                if name in source.coords and source[name].ndim == 1:
-                    items = source[source[name].dims[0]].values
-                    result = with_late_drops(result, kind, items, source[name].data)
+        if any(name in result.coords for name in names):
+            continue
+        for name in names:
+            if name in source.coords and source[name].ndim == 1:
+                (dim,) = source[name].dims
+                result = with_late_drops(result, kind, source[dim].values, source[name].data)
     return result
 
 

@@ -92,24 +92,26 @@ def is_among(values: np.ndarray, wanted: Collection[Any]) -> np.ndarray:
     """Which of a column's values are wanted. A number matches its text, since stacking can turn it into that."""
     words = {value for value in wanted if isinstance(value, str)}
     numbers = {label_text(value) for value in wanted if not isinstance(value, str)}
-    found = [
-        (value if isinstance(value, str) else label_text(value)) in words or label_text(value) in numbers
-        for value in values.ravel().tolist()
-    ]
-    return np.array(found, dtype=bool)
+
+    def is_wanted(value: Any) -> bool:
+        text = value if isinstance(value, str) else label_text(value)
+        return text in words or label_text(value) in numbers
+
+    return np.array([is_wanted(value) for value in values.ravel().tolist()], dtype=bool)
 
 
 def warn_of_absent(data: Data, where: Where | None, dim: str) -> None:
     """Warn of each value in `where` that no item has, which is usually a typing error."""
     for name, wanted in (where or {}).items():
-        if not callable(wanted) and name in data.coords and not is_reason(name):
-            held = pd.unique(data[name].values.ravel())
-            absent = [value for value in as_list(wanted) if not is_among(held, [value]).any()]
-            if absent:
-                found = listing(map(repr, held[~is_missing(held)].tolist()))
-                warnings.warn(
-                    f"No {dim} has {name} = {listing(map(repr, absent))}. It holds {found}.", stacklevel=2
-                )
+        if callable(wanted) or name not in data.coords or is_reason(name):
+            continue
+        held = pd.unique(data[name].values.ravel())
+        absent = [value for value in as_list(wanted) if not is_among(held, [value]).any()]
+        if absent:
+            found = listing(map(repr, held[~is_missing(held)].tolist()))
+            warnings.warn(
+                f"No {dim} has {name} = {listing(map(repr, absent))}. It holds {found}.", stacklevel=2
+            )
 
 
 def select(data: Data, where: Where | None, dim: str = "event") -> np.ndarray:

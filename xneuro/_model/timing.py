@@ -75,6 +75,8 @@ def segments_of(data: Data) -> np.ndarray:
                 "Keep the whole Dataset; drop_vars leaves out a variable and keeps them."
             )
         return np.array([[0, len(times)]])
-    seconds = np.stack([np.atleast_1d(data[name].values) for name in ("segment_start", "segment_stop")], 1)
-    bounds = np.clip(first_from((seconds - times[0]) * sfreq_of(data)), 0, len(times))
+    starts = np.atleast_1d(data["segment_start"].values)
+    stops = np.atleast_1d(data["segment_stop"].values)
+    positions = (np.stack([starts, stops], axis=1) - times[0]) * sfreq_of(data)
+    bounds = np.clip(first_from(positions), 0, len(times))
     return bounds[bounds[:, 1] > bounds[:, 0]]

@@ -134,19 +134,19 @@ def _channels(data: xr.Dataset) -> Plan:
         yield "Latencies", caption, partial(viz.latencies, data)
     elif "time" in sizes and "freq" in sizes:
         outlined = f" Lines enclose significant values ({_test(data)})." * tested
-        for suffix, own in _each_condition(data, name):
+        for suffix, selection in _each_condition(data, name):
             caption = f"Each channel's map, laid out by shaft or grid.{outlined}"
-            yield f"Time–frequency maps{suffix}", caption, partial(viz.maps, own)
+            yield f"Time–frequency maps{suffix}", caption, partial(viz.maps, selection)
         return
     elif "time" in sizes:
         bars = f" Bars lie under significant times ({_test(data)})." * tested
         apart = sizes.get("band", 0) > 1 and grouping_dim(data, name) is not None
         for band in data["band"].values[-_MOST_GRIDS:] if apart else [None]:
-            own, suffix = (data.sel(band=band), f": {band}") if apart else (data, "")
-            yield f"Time courses{suffix}", f"Each channel's mean ± SE.{bars}", partial(viz.courses, own)
-        for suffix, own in list(_each_condition(data, name))[:2]:
+            selection, suffix = (data.sel(band=band), f": {band}") if apart else (data, "")
+            yield f"Time courses{suffix}", f"Each channel's mean ± SE.{bars}", partial(viz.courses, selection)
+        for suffix, selection in list(_each_condition(data, name))[:2]:
             caption = f"Means over successive spans of time, {_where(data)}.{ringed}"
-            yield f"Over time{suffix}", caption, partial(viz.electrodes, own)
+            yield f"Over time{suffix}", caption, partial(viz.electrodes, selection)
         return
     elif "window" in sizes:
         yield "Over windows", "Each channel's value in each window.", partial(viz.coreness, data, name)
@@ -162,8 +162,10 @@ def _locking(data: xr.Dataset) -> Plan:
     )
     yield "Phase differences", caption, partial(viz.phases, data)
     if set(PAIR_DIMS) <= set(data.dims) and "source_x" in data.coords and np.isnan(distances(data)).all():
-        own = data.isel(freq=slice(None, None, -(-data.sizes["freq"] // 6))) if "freq" in data.dims else data
-        yield "Pairs", "The phase-locking value of each pair.", partial(viz.matrix, own)
+        selection = (
+            data.isel(freq=slice(None, None, -(-data.sizes["freq"] // 6))) if "freq" in data.dims else data
+        )
+        yield "Pairs", "The phase-locking value of each pair.", partial(viz.matrix, selection)
 
 
 def _pairs(data: xr.Dataset) -> Plan:

@@ -52,18 +52,22 @@ def placed(data: Data) -> Placed:
 
 def scene(name: str, subjects: Mapping[str, Placed]) -> dict[str, Any] | None:
     """An item's subjects as the page's script takes them, or None if no contact can be shown."""
-    shown = {subject: own for subject, own in subjects.items() if own.contacts}
+    shown = {subject: part for subject, part in subjects.items() if part.contacts}
     if not shown:
         return None
-    labels = dict.fromkeys(label for own in shown.values() for label in own.layers)
+    labels = dict.fromkeys(label for part in shown.values() for label in part.layers)
     return {
         "name": name,
         "legend": next(iter(shown.values())).legend,
-        "unplaced": sum(own.unplaced for own in subjects.values()),
+        "unplaced": sum(part.unplaced for part in subjects.values()),
         "layers": list(labels),
         "subjects": [
-            {"name": subject, "contacts": own.contacts, "layers": [own.layers.get(label) for label in labels]}
-            for subject, own in shown.items()
+            {
+                "name": subject,
+                "contacts": part.contacts,
+                "layers": [part.layers.get(label) for label in labels],
+            }
+            for subject, part in shown.items()
         ],
     }
 
@@ -74,14 +78,15 @@ def brain(scenes: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
     def packed(values: np.ndarray, dtype: str) -> str:
         return base64.b64encode(np.round(values).astype(dtype).tobytes()).decode()
 
+    surfaces = {side: mesh(side) for side in "LR"}
     hemispheres = [
         {
             "side": side,
-            "vertices": packed(own.vertices * _STEPS_A_MM, "<i2"),
-            "faces": packed(own.faces, "<u2"),
-            "depth": packed(np.clip(own.depth, -1, 1) * 127, "i1"),
+            "vertices": packed(surface.vertices * _STEPS_A_MM, "<i2"),
+            "faces": packed(surface.faces, "<u2"),
+            "depth": packed(np.clip(surface.depth, -1, 1) * 127, "i1"),
         }
-        for side, own in ((side, mesh(side)) for side in "LR")
+        for side, surface in surfaces.items()
     ]
     return {
         "hemispheres": hemispheres,
@@ -94,21 +99,22 @@ def brain(scenes: Sequence[Mapping[str, Any]]) -> dict[str, Any]:
 
 def _layers(result: xr.Dataset, names: pd.Index) -> tuple[dict[str, dict[str, Any]], dict[str, str]]:
     """A layer for each label of the dimensions that are left, such as condition, band or window."""
-    (values, colour), (weights, arrows) = _values(result), _weights(result)
+    values, colour = _values(result)
+    weights, arrows = _weights(result)
     arrays = [array for array in (values, weights) if array is not None]
-    dims = dict.fromkeys(dim for a in arrays for dim in a.dims if dim not in ("channel", *PAIR_DIMS))
+    dims = dict.fromkeys(dim for array in arrays for dim in array.dims if dim not in ("channel", *PAIR_DIMS))
     cells = list(itertools.islice(np.ndindex(*(result.sizes[dim] for dim in dims)), _MOST_LAYERS + 1))
     layers = {}
     for cell in cells[:_MOST_LAYERS] if arrays else []:
-        at: dict[Hashable, int] = dict(zip(dims, cell, strict=True))
+        position: dict[Hashable, int] = dict(zip(dims, cell, strict=True))
         layer: dict[str, Any] = {}
         if values is not None:
-            own = values.isel(at, missing_dims="ignore")
-            series = pd.Series(own.values, own["channel"].values.astype(str)).reindex(names)
+            by_channel = values.isel(position, missing_dims="ignore")
+            series = pd.Series(by_channel.values, by_channel["channel"].values.astype(str)).reindex(names)
             layer["values"] = [_rounded(value) for value in series]
         if weights is not None:
-            layer |= _arrows(weights.isel(at, missing_dims="ignore").transpose(*PAIR_DIMS), names)
-        layers[", ".join(f"{dim} {result[dim].values[i]}" for dim, i in at.items())] = layer
+            layer |= _arrows(weights.isel(position, missing_dims="ignore").transpose(*PAIR_DIMS), names)
+        layers[", ".join(f"{dim} {result[dim].values[i]}" for dim, i in position.items())] = layer
     more = f"Only the first {_MOST_LAYERS} layers can be chosen." if len(cells) > _MOST_LAYERS else ""
     return layers, {"colour": colour, "arrows": arrows, "more": more}
 
@@ -120,19 +126,23 @@ def _values(result: xr.Dataset) -> tuple[xr.DataArray | None, str]:
     if not usable or not can_average(values := result[usable[0]]) or not values.size:
         return None, ""
     units = values.attrs.get("units", "1")
-    text = (
-        f"{values.name}{'' if units == '1' else f' ({units})'}{', mean of trials' * ('trial' in values.dims)}"
-    )
+    text = str(values.name) if units == "1" else f"{values.name} ({units})"
+    if "trial" in values.dims:
+        text += ", mean of trials"
     values = trial_mean(values)
     if swept := [dim for dim in _SWEPT if dim in values.dims]:
-        high, low = values.fillna(-np.inf).max(swept), values.fillna(np.inf).min(swept)
-        values, text = high.where(high >= -low, low), f"{text}, at its extreme over {' and '.join(swept)}"
+        highest = values.fillna(-np.inf).max(swept)
+        lowest = values.fillna(np.inf).min(swept)
+        values = highest.where(highest >= -lowest, lowest)
+        text += f", at its extreme over {' and '.join(swept)}"
     return values, text
 
 
 def _weights(result: xr.Dataset) -> tuple[xr.DataArray | None, str]:
     """The size of each arrow, 0 or NaN where there is none, and what an arrow is."""
-    pairs = {name: own for name, own in result.data_vars.items() if set(PAIR_DIMS) <= set(own.dims)}
+    pairs = {
+        name: variable for name, variable in result.data_vars.items() if set(PAIR_DIMS) <= set(variable.dims)
+    }
     if "network" in pairs:
         weights, text = pairs["network"], "edges of the network"
     elif "significant" in pairs:
@@ -146,10 +156,14 @@ def _weights(result: xr.Dataset) -> tuple[xr.DataArray | None, str]:
 def _arrows(weights: xr.DataArray, names: pd.Index) -> dict[str, Any]:
     """The strongest edges whose ends are both shown, as (source, target, weight), and how many there are."""
     rows, columns = np.nonzero(weights.values > 0)
-    sources, targets = (names.get_indexer(weights[dim].values.astype(str)) for dim in PAIR_DIMS)
-    edges = zip(sources[rows].tolist(), targets[columns].tolist(), weights.values[rows, columns], strict=True)
-    drawn = sorted((e for e in edges if min(e[:2]) >= 0 and e[0] != e[1]), key=lambda edge: -edge[2])
-    return {"arrows": [[a, b, _rounded(w)] for a, b, w in drawn[:_MOST_ARROWS]], "edges": len(rows)}
+    sources = names.get_indexer(weights["source"].values.astype(str))[rows]
+    targets = names.get_indexer(weights["target"].values.astype(str))[columns]
+    sizes = weights.values[rows, columns]
+
+    drawable = np.flatnonzero((sources >= 0) & (targets >= 0) & (sources != targets))
+    strongest = drawable[np.argsort(-sizes[drawable], kind="stable")[:_MOST_ARROWS]]
+    arrows = [[int(sources[edge]), int(targets[edge]), _rounded(sizes[edge])] for edge in strongest]
+    return {"arrows": arrows, "edges": len(rows)}
 
 
 def _rounded(value: float) -> float | None:

@@ -40,14 +40,16 @@ class Table:
 def joined(tables: Mapping[str, Sequence[Table]]) -> list[Table]:
     """The subjects' tables of one title as one, with a column for the subject."""
     by_title: dict[str, list[Table]] = {}
-    for subject, own in tables.items():
-        for table in own:
+    for subject, subject_tables in tables.items():
+        for table in subject_tables:
             rows = table.rows.assign(subject=subject)[["subject", *table.rows]] if subject else table.rows
             by_title.setdefault(table.title, []).append(replace(table, rows=rows))
     return [
         replace(
             same[0],
-            rows=pd.concat([t.rows for t in same if len(t.rows)] or [same[0].rows], ignore_index=True),
+            rows=pd.concat(
+                [table.rows for table in same if len(table.rows)] or [same[0].rows], ignore_index=True
+            ),
             left_out=sum(table.left_out for table in same),
         )
         for same in by_title.values()

@@ -26,7 +26,23 @@ def simulated_study(
 
 
 def truth(study: xr.Dataset) -> pd.DataFrame:
-    """What was planted in a simulated study, a row for each effect. It survives `.prep` and a store."""
+    """List what was planted in a simulated study. The record survives `.prep` and a store.
+
+    Parameters
+    ----------
+    study : xarray.Dataset
+        A study of `xn.simulate`, or its trials.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each effect, with its ``subject``. Each simulation describes its other columns.
+
+    Examples
+    --------
+    >>> xn.simulate.truth(xn.simulate.story(subjects=1, seconds=30)).columns.tolist()
+    ['subject', 'channel', 'region', 'follows', 'lag']
+    """
     if "truth" not in study.attrs:
         raise InputError("This data has no planted truth. Pass a study from xn.simulate, or its trials.")
     table = pd.DataFrame(json.loads(study.attrs["truth"]))

@@ -38,17 +38,12 @@ def curves(part: xr.Dataset, by: str | None) -> xr.Dataset:
     """
     if "trial" in part["value"].dims:
         groups = groups_of(part, None if by in part.dims else by, "trial")
-        means = []
-        for rows in groups.values():
-            own = part.isel(trial=rows)
-            mean, count = mean_over(own, "trial"), own["value"].notnull().sum("trial")
-            squares = ((own["value"] - mean["value"]) ** 2).sum("trial")
-            if own["value"].attrs.get("units") != "rad":
-                mean["se"] = np.sqrt(squares / (count * (count - 1)).where(count > 1))
-            means.append(mean)
+        means = [_mean_with_error(part.isel(trial=rows)) for rows in groups.values()]
         part = means[0]
         if by is not None and by not in part.dims:
-            part = xr.concat(means, by, coords="minimal", compat="override").assign_coords({by: list(groups)})
+            part = xr.concat(means, by, coords="minimal", compat="override")
+            part = part.assign_coords({by: list(groups)})
+
     if by is None:
         return part.expand_dims(curve=[""])
     if by not in part["value"].dims:
@@ -56,7 +51,18 @@ def curves(part: xr.Dataset, by: str | None) -> xr.Dataset:
             f"by={by!r} is no dimension of the data. Choose from: {listing(part['value'].dims)}."
         )
     names = text_array([level(label) for label in part[by]])
-    return part.drop_vars(by, errors="ignore").rename_dims({by: "curve"}).assign_coords(curve=names)
+    part = part.drop_vars(by, errors="ignore").rename_dims({by: "curve"})
+    return part.assign_coords(curve=names)
+
+
+def _mean_with_error(trials: xr.Dataset) -> xr.Dataset:
+    mean = mean_over(trials, "trial")
+    if trials["value"].attrs.get("units") == "rad":
+        return mean
+    count = trials["value"].notnull().sum("trial")
+    squares = ((trials["value"] - mean["value"]) ** 2).sum("trial")
+    pairs = (count * (count - 1)).where(count > 1)
+    return mean.assign(se=np.sqrt(squares / pairs))
 
 
 def coarser(part: xr.Dataset, longest: int | None) -> xr.Dataset:
@@ -77,20 +83,22 @@ def moments(part: xr.Dataset, times: Times) -> xr.Dataset:
     if times is not None:
         spans = [_span(axis, time) for time in as_list(times)]
     else:
-        spans = np.array_split(
-            np.arange(len(axis)), len(axis) if len(axis) <= MOST_MOMENTS else USUAL_MOMENTS
-        )
+        n_spans = len(axis) if len(axis) <= MOST_MOMENTS else USUAL_MOMENTS
+        spans = np.array_split(np.arange(len(axis)), n_spans)
     if not spans:
         raise InputError("times is empty. Give seconds, or (start, stop) pairs.")
-    decimals = [2 if np.ptp(axis[own]) >= 0.1 else 3 for own in spans]
-    ends = [
-        [number(time, 9) for time in axis[own[[0, -1]]].round(n)]
-        for own, n in zip(spans, decimals, strict=True)
-    ]
-    names = [" to ".join(dict.fromkeys(own)) + " s" for own in ends]
-    means = [mean_over(part.isel(time=slice(own[0], own[-1] + 1)), "time") for own in spans]
+
+    names = [_name_span(axis[span]) for span in spans]
+    means = [mean_over(part.isel(time=slice(span[0], span[-1] + 1)), "time") for span in spans]
     joined = xr.concat(means, "moment", data_vars="all", coords="minimal", compat="override")
     return joined.assign_coords(moment=text_array(names)).transpose(..., "moment")
+
+
+def _name_span(times: np.ndarray) -> str:
+    """Such as "0.1 to 0.3 s", or "0.1 s" for one sample."""
+    decimals = 2 if np.ptp(times) >= 0.1 else 3
+    ends = [number(time, 9) for time in times[[0, -1]].round(decimals)]
+    return " to ".join(dict.fromkeys(ends)) + " s"
 
 
 def _span(axis: np.ndarray, time: Any) -> np.ndarray:

@@ -105,7 +105,9 @@ class Sheet:
         width = self.figure.get_figwidth() if self.own else self.size[0]
         needs = np.array([len(label) * LETTER * SMALL + 0.45 for label in entries])
         options = range(len(needs), 0, -1)
-        columns = next((n for n in options if sum(own.max() for own in np.array_split(needs, n)) <= width), 1)
+        columns = next(
+            (n for n in options if sum(column.max() for column in np.array_split(needs, n)) <= width), 1
+        )
         style: dict[str, Any] = {"fontsize": SMALL, "frameon": False, "labelcolor": INK, "handlelength": 1.4}
         # Blank at first, since Matplotlib hides a label that starts with an underscore.
         blank = list(entries.values()), [" "] * len(entries)
@@ -154,14 +156,14 @@ def _new_figure(inches: tuple[float, float]) -> Figure:
 
 def _given(ax: Any, titles: Sequence[str], polar: bool) -> list[Axes]:
     axes = list(np.ravel(np.array(ax, dtype=object)))
-    if not all(isinstance(own, Axes) for own in axes):
+    if not all(isinstance(given, Axes) for given in axes):
         raise InputError(f"ax={ax!r} cannot be used. Give Matplotlib Axes, as from plt.subplots().")
     if len(axes) != len(titles):
         raise InputError(
             f"The figure has {len(titles)} panels ({'; '.join(titles[:4]) or 'untitled'}), and ax holds "
             f"{len(axes)}. Give an Axes for each, or select with sel()."
         )
-    if polar and any(own.name != "polar" for own in axes):
+    if polar and any(given.name != "polar" for given in axes):
         raise InputError('This figure needs polar Axes. Make them with projection="polar".')
     return axes
 

@@ -38,7 +38,7 @@ def flat_layout(channels: pd.DataFrame, columns: int | None = None, *, heading: 
     shafts = np.where(channels["shaft"] == "", channels["name"] if heading else "", channels["shaft"])
     groups = dict(list(channels.groupby(shafts, sort=False)))
     widest = 20 if heading else 4 if len(groups) == 1 and len(channels) <= 12 else 12
-    blocks = {name: _block(own, columns, widest) for name, own in groups.items()}
+    blocks = {name: _block(group, columns, widest) for name, group in groups.items()}
     heights = [int(row.max()) + 1 for row, _ in blocks.values()]
     width = max(int(column.max()) + 1 for _, column in blocks.values()) + max(heading, 1)
     stacks = max(1, round(math.sqrt(sum(heights) / width * (1.0 if heading else 0.6)) - 0.1))

@@ -77,13 +77,13 @@ def template_positions(channels: pd.DataFrame) -> np.ndarray:
     That is so without a position, in any space but an MNI one, and when the numbers cannot be mm in a head.
     """
     given = channels[["x", "y", "z"]].to_numpy(float)
-    own, near = (
+    is_mni305, is_mni152 = (
         np.array([bool(pattern.fullmatch(str(space).strip())) for space in channels["space"]], dtype=bool)
         for pattern in (_MNI305, _MNI152)
     )
     back = np.linalg.inv(_TO_MNI152)
-    positions = np.where(near[:, None], given @ back[:3, :3].T + back[:3, 3], given)
+    positions = np.where(is_mni152[:, None], given @ back[:3, :3].T + back[:3, 3], given)
     inside = (((positions - _CENTRE) / _RADII) ** 2).sum(axis=1) <= 1
     # Zeros stand for "unknown" in many tables, and metres taken for mm all lie next to the origin.
-    usable = (own | near) & inside & (np.abs(given) > _LEAST_EXTENT).any(axis=1)
+    usable = (is_mni305 | is_mni152) & inside & (np.abs(given) > _LEAST_EXTENT).any(axis=1)
     return np.where(usable[:, None], positions, np.nan)

@@ -3,7 +3,7 @@ BIN := .venv/bin
 
 OLDEST := .venv-oldest
 
-.PHONY: demo test test-oldest bench validate
+.PHONY: demo test test-oldest docs bench validate validate-grid
 
 demo: .venv/.runtime
 	$(BIN)/xneuro demo
@@ -26,6 +26,13 @@ bench: .venv/.development
 validate: .venv/.development
 	$(BIN)/python -m validation $(ONLY)
 
+validate-grid: .venv/.development
+	$(BIN)/python -m validation.grid $(ONLY)
+
+# The manual, in docs/_build/html/index.html. It runs the code of every page.
+docs: .venv/.development
+	$(BIN)/python -m sphinx -W --keep-going -q docs docs/_build/html -d docs/_build/doctrees
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
@@ -34,12 +41,12 @@ $(BIN)/python:
 	touch $@
 
 .venv/.development: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install -q -e ".[test,lstm,s3]"
+	$(BIN)/python -m pip install -q -e ".[test,docs,lstm,s3]"
 	touch $@
 
 # Each lower bound becomes a pin. pip takes pins without extras.
 $(OLDEST)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(OLDEST)
 	sed -nE 's/^ +"([a-z0-9-]+)(\[.*\])?>=([0-9.]+)",$$/\1==\3/p' pyproject.toml > $(OLDEST)/pins.txt
-	$(OLDEST)/bin/python -m pip install -q --no-compile -c $(OLDEST)/pins.txt -e ".[test,s3]"
+	$(OLDEST)/bin/python -m pip install -q --no-compile -c $(OLDEST)/pins.txt -e ".[test,docs,s3]"
 	touch $@

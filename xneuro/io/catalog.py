@@ -14,9 +14,11 @@ from intake.readers.readers import BaseReader
 
 import xneuro as xn
 from xneuro._model.errors import InputError, StoreError
+from xneuro._model.events import as_list
 from xneuro.io.store.layout import Location, PathLike, read_manifest
 
-_BUILT_IN = ("simulated", "recordings")
+_BUILT_IN = ("simulated", "recordings", "openneuro")
+_OPENNEURO = "s3://openneuro.org"
 
 
 def catalog(source: PathLike = "simulated", *, storage_options: Mapping[str, Any] | None = None) -> Catalog:
@@ -25,7 +27,8 @@ def catalog(source: PathLike = "simulated", *, storage_options: Mapping[str, Any
     Parameters
     ----------
     source
-        "simulated" for the simulated studies; "recordings" for entries that take a BIDS root or a store as
+        "simulated" for the simulated studies; "openneuro" for public recordings;
+        "recordings" for entries that take a BIDS root or a store as
         a parameter; or the path or URL of a store. A store's catalog has the entry "all" and one "sub-…"
         for each subject, and ``to_yaml_file`` writes it out to share.
     storage_options
@@ -39,7 +42,9 @@ def catalog(source: PathLike = "simulated", *, storage_options: Mapping[str, Any
     location = Location.of(source, storage_options)
     manifest = read_manifest(location)
     if manifest is None:
-        raise StoreError(f"{location} is not an xneuro store. Give a store, 'simulated' or 'recordings'.")
+        raise StoreError(
+            f"{location} is not an xneuro store. Give a store, 'simulated', 'openneuro' or 'recordings'."
+        )
     subjects = [group["subject"] for group in manifest["groups"] if group["subject"] is not None]
     entries: dict[str, tuple[str, dict[str, Any]]] = {"all": ("Every subject", {})}
     entries |= {f"sub-{name}": (f"Subject {name}", {"subjects": [_literal(name)]}) for name in subjects}
@@ -103,3 +108,34 @@ class Bids(_Reader):
         path = path or f"{Path(root).resolve().name}.zarr"
         xn.ingest(root, path, **options)
         return xn.open_study(path, storage_options=options.get("storage_options"))
+
+
+class OpenNeuro(_Reader):
+    """Some patients of a public dataset, by way of a local store at `path`. Other options go to `ingest`."""
+
+    func = "xneuro:ingest"
+
+    def open(
+        self,
+        dataset: str,
+        subject: str | list[str] | None = None,
+        path: PathLike | None = None,
+        source_options: Mapping[str, Any] | None = None,
+        **options: Any,
+    ) -> xr.Dataset:
+        if subject is None:
+            raise InputError(
+                'A whole dataset can take many gigabytes. Name the patients to download, as in read(subject="01") '
+                f"or read(subject=[...]). They are listed at https://openneuro.org/datasets/{dataset}."
+            )
+        path = path or f"{dataset}.zarr"
+        names = [str(name).removeprefix("sub-") for name in as_list(subject)]
+        access = {"anon": True, **(source_options or {})}
+        xn.ingest(
+            f"{_OPENNEURO}/{dataset}",
+            path,
+            subject=names,
+            source_options=access,
+            **({"append": True} | options),
+        )
+        return xn.open_study(path, subjects=names, storage_options=options.get("storage_options"))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import dask
+import fsspec
 import xarray as xr
 from dask.system import CPU_COUNT
 
@@ -17,6 +18,7 @@ from xneuro._model.events import as_list
 from xneuro._model.history import record
 from xneuro.io.ingest.assembly import assemble
 from xneuro.io.ingest.bids import bids_root, bids_subjects
+from xneuro.io.ingest.download import download, is_remote
 from xneuro.io.ingest.identity import identify_subject, without_password
 from xneuro.io.ingest.run_events import names_no_table
 from xneuro.io.ingest.sources import Options, Source, Subject
@@ -65,6 +67,8 @@ def ingest(
     overwrite: bool = False,
     progress: bool = True,
     storage_options: Mapping[str, Any] | None = None,
+    source_options: Mapping[str, Any] | None = None,
+    downloads: PathLike | None = None,
 ) -> None:
     """Stream an iEEG-BIDS folder, or one subject's recordings, into a store that `open_study` opens.
 
@@ -134,6 +138,11 @@ def ingest(
         Show a progress bar, on standard error.
     storage_options
         Passed to fsspec for a URL.
+    source_options : dict, optional
+        Passed to fsspec if `source` is a URL, such as ``{"anon": True}`` for a public bucket.
+    downloads : str or path, optional
+        The local folder for the files that are needed of such a URL. By default it lies beside the store,
+        and ends in ".downloads". It can be deleted once the store is whole.
     """
     options = Options(
         subject=subject,
@@ -164,6 +173,11 @@ def ingest(
     )
     location = Location.of(path, storage_options)
     check_target(location)
+    if is_remote(source):
+        folder = _choose_download_folder(path, downloads, str(source))
+        source = download(
+            str(source), folder, vars(options), source_options=source_options, progress=progress
+        )
     try:
         subjects = subjects_in(source, options)
         parts, failures = {}, {}
@@ -183,6 +197,17 @@ def ingest(
             write_store(location, request)
     finally:
         close_files()
+
+
+def _choose_download_folder(path: PathLike, downloads: PathLike | None, url: str) -> Path:
+    if downloads is not None:
+        return Path(downloads).expanduser()
+    if is_remote(path):
+        raise InputError(
+            f"The files of {url} need a local folder on their way to {path}. Give it as downloads=."
+        )
+    _, local = fsspec.url_to_fs(os.fspath(path))
+    return Path(local).with_suffix(".downloads")
 
 
 def subjects_in(source: PathLike | Sequence[PathLike], options: Options) -> list[Subject]:

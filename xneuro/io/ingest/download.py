@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import fsspec
 from rich.progress import DownloadColumn, Progress, TransferSpeedColumn
 
-from xneuro._analysis.options import check_choice
 from xneuro._model.errors import InputError, XneuroError, import_extra, listing
 from xneuro._model.events import as_list
 
@@ -50,7 +49,10 @@ def download(
     with the tables that they inherit. A file that is already there, and has not changed, is not fetched again.
     """
     protocol = url.partition("://")[0]
-    check_choice("The URL's protocol", protocol, set(fsspec.available_protocols()) - {"http", "https"})
+    if protocol in ("http", "https"):
+        raise InputError(
+            f"{url} is a web address, whose files cannot be listed. Download them, or give an s3:// URL."
+        )
     if protocol == "s3":
         import_extra("s3fs", "s3")
     with _explained(url):
@@ -149,6 +151,12 @@ def _fetch_all(
     remote: Any, root: PurePosixPath, files: list[RemoteFile], folder: Path, url: str, progress: bool
 ) -> None:
     index = folder / _VERSIONS
+    # Files of the same name from another address must never pass for these.
+    origin = json.dumps(["", hashlib.sha256(str(root).encode()).hexdigest()[:16]])
+    if index.exists() and origin not in index.read_text():
+        raise InputError(
+            f"{folder} holds the files of another address than {url}. Give another folder as downloads=."
+        )
     if folder.is_dir() and any(folder.iterdir()) and not index.exists():
         raise InputError(
             f"{folder} holds files that xneuro did not download. Give another folder as downloads=."
@@ -156,7 +164,7 @@ def _fetch_all(
     folder.mkdir(parents=True, exist_ok=True)
     with index.open("a") as log:
         # A line for each finished file, so that an interruption can spoil at most the last.
-        log.write("\n")
+        log.write(f"\n{origin}\n")
     finished = dict(json.loads(line) for line in index.read_text().splitlines() if line.endswith("]"))
     missing = [
         file

@@ -79,3 +79,24 @@ def test_a_second_of_nan_costs_a_filter_that_second_and_the_loss_is_logged():
         ["20 to 21 s", "no values in every channel"],
         ["40 to 41 s", "no values in A2"],
     ]
+
+
+@pytest.mark.parametrize(("prefix", "speed"), [("B", 8), ("mA", 1)])
+def test_microwires_are_judged_among_their_own_kind(tmp_path, prefix, speed):
+    smooth = lfilter([1], [1, -0.99], noise(8, 2000)) / 3
+    wires = noise(5, 2000 * speed, seed=1) * np.c_[[5, 5, 5, 5, 100]]
+    rows = [(f"A{n}", row) for n, row in enumerate(smooth, 1)]
+    rows += [(f"{prefix}{n}", row) for n, row in enumerate(wires, 1)]
+    data, _ = ingested(write_edf(tmp_path / "a.edf", rows, 10, gain=0.1), tmp_path, sfreq=200)
+    assert causes(data) == [""] * 12 + ["noisy"]
+
+
+def test_the_unit_of_a_bad_or_flat_channel_stops_nothing(tmp_path):
+    values = noise(5, 1000) * np.c_[[1, 1, 1, 1, 0]]
+    file = write_edf(
+        tmp_path / "a.edf", list(zip(NAMES, values, strict=False)), 5, units=["uV", "V", "V", "?", ""]
+    )
+    table = pd.DataFrame({"name": NAMES[:5], "type": "ECOG", "status": ["good", "bad", "bad", "bad", "good"]})
+    data, _ = ingested(file, tmp_path, channels=table)
+    assert_allclose(data["signal"][0], values[0] * 1e-6, rtol=1e-6)
+    assert data["status"].values.tolist() == ["good"] + ["bad"] * 4

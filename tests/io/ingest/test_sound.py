@@ -1,8 +1,10 @@
 import numpy as np
+import pandas as pd
 import pytest
 import soundfile
 
 import xneuro as xn
+from tests.io.files import ingested, simple_edf
 
 
 def swell(t):
@@ -59,3 +61,22 @@ def test_unusable_sounds_are_refused_with_the_cause(tmp_path):
             data.prep.add_sound(path, **options)
     with pytest.raises(xn.InputError, match="already called"):
         data.prep.add_sound(tone).prep.add_sound(tone)
+
+
+def test_a_sound_stays_with_its_events_across_pauses_that_are_shortened(tmp_path):
+    words = np.array([2.0, 81.0, 201.0])
+    file, _ = simple_edf(tmp_path / "a.edf", seconds=9, times=[0, 1, 2, 80, 81, 82, 200, 201, 202])
+    wave = np.zeros(205_000)
+    for word in words:
+        wave[round(word * 1000) :][:400] = 0.5 * np.sin(np.arange(400))
+    soundfile.write(tmp_path / "room.wav", wave[1000:], 1000)
+    soundfile.write(tmp_path / "late.wav", wave[80_500:], 1000)
+    data, _ = ingested(
+        file, tmp_path, events=pd.DataFrame({"onset": words}), sound=tmp_path / "room.wav", sound_onset=1
+    )
+    np.testing.assert_allclose(data["onset"], [2, 64, 127])
+    other = xn.from_array(np.zeros((2, 100)), 200)
+    study = xn.stack_subjects({"a": data.drop_vars("subject"), "b": other})
+    study = study.prep.add_sound(tmp_path / "late.wav", name="LATE", onset={"a": 63.5, "b": 0})
+    heard = study["aux"].sel(subject="a").sel(time=data["onset"].values + 0.2, method="nearest")
+    np.testing.assert_allclose(heard, [[0.5, 0.5, 0.5], [np.nan, 0.5, 0.5]], atol=0.01)

@@ -109,12 +109,12 @@ def _convert_to_codes(stored: np.ndarray, gain: float, offset: float) -> np.ndar
     levels, which = np.unique(stored, return_inverse=True)
     physical = levels * gain + offset
     readings = [physical]
-    if 0 in levels and (len(levels) > 2 or np.abs(levels).max() < 256):
-        # Exporters store the codes as they are, under a physical range that means nothing.
-        readings.append(levels)
-    if np.abs(physical).max() < 1e-2:
-        # They also take codes for microvolts, and write them in volts.
+    if np.abs(physical).max() < 1e-3 and np.abs(physical).min() < 1e-7:
+        # Exporters take codes for microvolts, and write them in volts.
         readings.append(physical * 1e6)
+    if 0 in levels and (len(levels) > 2 or np.abs(levels).max() < 256):
+        # Or they store the codes as they are, under a physical range that means nothing.
+        readings.append(levels)
     for reading in readings:
         # Scaling to the file's range leaves whole numbers a little off.
         whole = np.round(reading)

@@ -14,7 +14,7 @@ from xneuro.io.readers.run import Run, Stream, check_frames, damaged, event_tabl
 from xneuro.io.readers.segments import make_stream
 
 # Surname, name, date of birth; where the samples start, channels, bytes a sample; compression, version.
-_HEADER = struct.Struct("<64x22s20s3B29xIH4xHH25xB")
+_HEADER = struct.Struct("<64x22s20s3B29xIH4xHH23xB")
 _VERSION = 4
 # Neo's spellings.
 _UNITS = {"1": "V", "percent": "%", "dimensionless": ""}

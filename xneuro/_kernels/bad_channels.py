@@ -75,12 +75,18 @@ def bad_channels(
 def _measure_deviations(x: np.ndarray, differences: bool = False) -> np.ndarray:
     """(window, row): standard deviations of the finite samples."""
     out = np.full(x.shape[:2], np.nan)
-    for number, window in enumerate(x):
-        values = np.diff(window.astype(float)) if differences else window.astype(float)
-        finite = np.isfinite(values)
-        some = finite.sum(axis=1) > 1
-        if some.any():
-            out[number, some] = values[some].std(axis=1, where=finite[some])
+    for deviations, window in zip(out, x, strict=True):
+        values = np.diff(window) if differences else window
+        if values.shape[1] < 2:
+            continue
+        # Taking off the first sample leaves a constant row at exactly zero, and keeps float32 precise.
+        with np.errstate(invalid="ignore", over="ignore"):
+            centred = values - values[:, :1]
+            centred -= centred.mean(axis=1, keepdims=True)
+            deviations[:] = np.sqrt(np.vecdot(centred, centred) / centred.shape[1])
+        for row in np.flatnonzero(~np.isfinite(deviations)):
+            finite = values[row, np.isfinite(values[row])]
+            deviations[row] = finite.std(dtype=float) if len(finite) > 1 else np.nan
     return out
 
 
@@ -91,13 +97,18 @@ def _take_median(values: np.ndarray) -> np.ndarray:
 
 def _measure_clipping(x: np.ndarray) -> float:
     """The share of x (window, time) that piles up on its highest or lowest value, or 0 if little does."""
-    levels, counts = np.unique(x[np.isfinite(x)], return_counts=True)
-    railing = counts[0] + counts[-1] > counts.sum() / 2
-    limits = [
-        levels[end] for end, inner in ((0, 1), (-1, -2)) if railing or counts[end] > _PILE_UP * counts[inner]
-    ]
+    is_finite = np.isfinite(x)
+    values = x.ravel() if is_finite.all() else x[is_finite]
+    if np.count_nonzero(values == values.min()) + np.count_nonzero(values == values.max()) < _FEWEST_CLIPPED:
+        return 0.0
+    levels, counts = np.unique(values, return_counts=True)
+    is_railing = counts[0] + counts[-1] > counts.sum() / 2
+    limits = []
+    for end, inner in ((0, 1), (-1, -2)):
+        if is_railing or counts[end] > _PILE_UP * counts[inner]:
+            limits.append(levels[end])
     hits = np.isin(x, limits).sum(axis=1)
-    often = (
-        np.mean(hits[np.isfinite(x).any(axis=1)] >= max(2, _CLIPPED_SAMPLES * x.shape[1])) >= _CLIPPED_WINDOWS
-    )
-    return float(hits.sum() / counts.sum()) if often and hits.sum() >= _FEWEST_CLIPPED else 0.0
+    is_clipped = hits[is_finite.any(axis=1)] >= max(2, _CLIPPED_SAMPLES * x.shape[1])
+    if is_clipped.mean() < _CLIPPED_WINDOWS or hits.sum() < _FEWEST_CLIPPED:
+        return 0.0
+    return float(hits.sum() / counts.sum())

@@ -140,6 +140,12 @@ def test_the_real_pulses_of_an_analogue_channel_are_found(fault, height, monkeyp
     assert_allclose([sample for sample, _ in events], ONSETS, atol=1)
 
 
+def test_brief_pulses_that_are_many_are_no_glitches():
+    values = make_port([100] * 12, 6) + make_port([100, 0] * 6, 300)
+    events, _ = find(values.clip(0, 100) + noise(1, 20000)[0] / 50, kind="misc", analogue=True)
+    assert [sample for sample, _ in events] == list(ONSETS)
+
+
 @pytest.mark.parametrize("content", ["noise", "last bit", "hum", "drift", "flat", "one glitch"])
 def test_a_channel_without_pulses_gives_none_and_a_warning(content):
     white = np.random.default_rng(0).normal(size=20000)

@@ -7,13 +7,14 @@ import warnings
 import h5py
 import mne
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.io import savemat
 
 import xneuro as xn
 from tests.io.files import at_events, ingested, noise, simple_edf, write_brainvision, write_edf
-from tests.io.vendor_files import write_bci2000, write_persyst
+from tests.io.vendor_files import write_bci2000, write_ncs, write_nsx, write_persyst
 from xneuro.io import readers
 from xneuro.io.readers import read_runs
 
@@ -253,14 +254,14 @@ def test_bci2000_with_labelled_lists_an_empty_name_and_a_sensor(tmp_path):
 
 def test_annotations_are_seconds_and_text_even_past_the_end(tmp_path):
     notes = [
-        (0, "first"),
+        (0, "boundary"),
         (2, "+5\x14+1.5\x14word"),
         (9.995, "007"),
         *[(time, "late") for time in range(1000, 6000, 1000)],
     ]
     file, volts = simple_edf(tmp_path / "a.edf", notes=notes)
     data, said = ingested(file, tmp_path)
-    assert data["trial_type"].values.tolist() == ["first", "+5", "+1.5", "word", "007"]
+    assert data["trial_type"].values.tolist() == ["boundary", "+5", "+1.5", "word", "007"]
     assert_allclose(at_events(data, "A1"), volts[0, [0, 400, 400, 400, 1999]], rtol=1e-6)
     assert "5 of 10 events are dropped" in said
     assert "onset_unit" not in said
@@ -312,3 +313,44 @@ def test_a_failure_of_unknown_cause_is_passed_on_and_the_file_is_not_blamed(
     with pytest.raises(xn.InputError, match=words) as caught:
         read_runs([simple_edf(tmp_path / "a.edf")[0]], {})
     assert not any(word in str(caught.value) for word in ("damaged", "truncated"))
+
+
+def test_the_remedies_that_errors_name_work(tmp_path):
+    def follow(source, words, remedied, **options):
+        with pytest.raises(xn.InputError, match=words):
+            read_runs(source, {})
+        return read_runs(remedied(), options)
+
+    def remove(file, source):
+        file.unlink()
+        return [source]
+
+    values = noise(2, 1024)
+    first, second = (write_ncs(tmp_path / f"{folder}/LA1.ncs", values[0], 2000) for folder in "ab")
+    assert len(follow([first, second], "Give the folders", lambda: [first.parent, second.parent])) == 2
+    second.rename(tmp_path / "a/copy.ncs")
+    assert len(follow([first.parent], "Give a list of the files", lambda: [first])) == 1
+
+    blackrock, log = write_nsx(tmp_path / "c.ns2", [(0, values)]), tmp_path / "c.nev"
+    log.write_bytes(bytes(10))
+    assert_allclose(
+        read_samples(follow([blackrock], "move it away", lambda: remove(log, blackrock))[0]), values
+    )
+
+    header = write_brainvision(tmp_path / "old.vhdr", ["A1", "A2"], values, 100).rename(tmp_path / "new.vhdr")
+    stray = tmp_path / "new.eeg"
+    stray.write_bytes(bytes(80))
+    assert_allclose(
+        read_samples(follow([header], "move the wrong file", lambda: remove(stray, header))[0]), values
+    )
+
+    arrays = [tmp_path / "d.mat"]
+    savemat(arrays[0], {"raw": values, "clean": -values, "fs": 100})
+    (run,) = follow(arrays, '"variable"', lambda: arrays, variable="clean", axes="channel time")
+    assert_allclose(read_samples(run), -values)
+
+    file, _ = simple_edf(tmp_path / "e.edf", units=["uV", "uV", "counts"])
+    with pytest.raises(xn.InputError, match="give their type with channels="):
+        ingested(file, tmp_path)
+    data, _ = ingested(file, tmp_path, channels=pd.DataFrame({"name": ["A3"], "type": ["MISC"]}))
+    assert data["aux_channel"].item() == "A3"

@@ -101,7 +101,7 @@ def _choose_volts(run: Run, channels: pd.DataFrame, options: Options) -> np.ndar
         )
         _refuse(run, message, options)
         volts[is_unknown] = given_volts(likeliest)
-    _check_sizes(run, channels.assign(volts=volts)[is_used], is_given.any(), options)
+    _check_sizes(run, channels.assign(volts=volts)[is_used], bool(is_given.any()), options)
     return volts
 
 

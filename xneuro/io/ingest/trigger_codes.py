@@ -186,7 +186,8 @@ def _separate_overlaps(steps: pd.DataFrame, doubts: list[str]) -> pd.DataFrame:
     """Where one code is held while another comes and goes, as a button is, give each its own row."""
     is_active = (steps["value"] != 0).to_numpy()
     edges = np.flatnonzero(np.diff(np.r_[False, is_active, False]))
-    rows, separated, replaced = steps.to_numpy().tolist(), [], []
+    rows = steps.to_numpy().tolist()
+    separated, replaced = list[list[int]](), list[int]()
     for first, stop in edges.reshape(-1, 2).tolist():
         if stop - first > 2 and (codes := _split_bits(rows[first:stop])):
             separated += codes

@@ -40,11 +40,7 @@ def find_pulses(read_blocks: ReadBlocks, sfreq: float, doubts: list[str]) -> pd.
         return departures[:0]
 
     pieces = _list_excursions(read_blocks(), rest, sign, _ON * height, _OFF * height)
-    pulses = _bridge_flicker(pieces, _FLICKER * sfreq)
-    if len(pulses) < len(pieces):
-        doubts.append(
-            f"flickers: {len(pieces)} peaks under {_FLICKER * 1e3:g} ms apart make {len(pulses)} pulses."
-        )
+    pulses = bridge_flicker(pieces, sfreq, doubts)
     is_glitch = _find_glitches(pulses, height, sfreq)
     if is_glitch.any():
         doubts.append(
@@ -56,6 +52,16 @@ def find_pulses(read_blocks: ReadBlocks, sfreq: float, doubts: list[str]) -> pd.
     pulses = pulses[~is_glitch]
     if (pulses["start"] == 0).any():
         doubts.append("is already on at a segment's first sample. That event may have begun earlier.")
+    return pulses
+
+
+def bridge_flicker(pieces: pd.DataFrame, sfreq: float, doubts: list[str]) -> pd.DataFrame:
+    """One pulse for each run of `pieces` that follow each other as a screen's frames do."""
+    pulses = _join_pieces(pieces, _FLICKER * sfreq)
+    if len(pulses) < len(pieces):
+        doubts.append(
+            f"flickers: {len(pieces)} peaks under {_FLICKER * 1e3:g} ms apart make {len(pulses)} pulses."
+        )
     return pulses
 
 
@@ -104,10 +110,10 @@ def _list_excursions(blocks: Iterable[Block], rest: float, sign: int, on: float,
             pd.DataFrame({"segment": segment, "start": start + firsts, "stop": start + stops, "peak": peaks})
         )
         was_on = bool(is_on[-1])
-    return _bridge_flicker(pd.concat(tables, ignore_index=True), 1)
+    return _join_pieces(pd.concat(tables, ignore_index=True), 1)
 
 
-def _bridge_flicker(pieces: pd.DataFrame, shortest_gap: float) -> pd.DataFrame:
+def _join_pieces(pieces: pd.DataFrame, shortest_gap: float) -> pd.DataFrame:
     """Join the pieces that lie fewer than `shortest_gap` samples apart."""
     is_new = (pieces["start"] - pieces["stop"].shift() >= shortest_gap) | (pieces["segment"].diff() != 0)
     joined = pieces.groupby(is_new.cumsum()).agg(
@@ -143,6 +149,9 @@ def _find_glitches(pulses: pd.DataFrame, height: float, sfreq: float) -> np.ndar
     weights = np.minimum(lengths, _FULL_WEIGHT * sfreq) * np.where(peaks < 2 * height, 1, 1e-6)
     usual = np.quantile(lengths, 0.5, weights=weights, method="inverted_cdf")
     is_brief = lengths <= max(_GLITCH_SAMPLES, _GLITCH_SECONDS * sfreq)
+    if is_brief.mean() > 1 / 3:
+        # So many are a second kind of pulse, unless they last only a few samples.
+        is_brief = lengths <= _GLITCH_SAMPLES
     is_alone = len(pulses) < 3 and usual <= _GLITCH_SAMPLES
     is_unlike = (lengths < usual / 2) | (lengths > 2 * usual)
     return (is_brief & ((lengths < usual / 5) | is_alone)) | ((peaks > 2 * height) & is_unlike)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xneuro.io.ingest.trigger_codes import Block, find_codes
-from xneuro.io.ingest.trigger_pulses import find_pulses
+from xneuro.io.ingest.trigger_pulses import bridge_flicker, find_pulses
 from xneuro.io.readers.run import Stream
 
 _BLOCK = 2**17
@@ -26,16 +26,15 @@ def trigger_events(
     doubts: list[str] = []
     scale = (channel["gain"], channel["offset"])
     found = find_codes(read_blocks(), stream, scale, mask, doubts)
-    # A photodiode with no noise has two levels as a digital line does, and still flickers.
-    is_sensor = found is not None and channel["kind"] != "trigger" and found["value"].nunique() == 1
     if found is None and not analogue:
         return None
     if found is None:
         doubts = [] if mask is None else ["is analogue, so trigger_mask= does not apply to it."]
         found = find_pulses(read_blocks, stream.sfreq, doubts).assign(value=1)
-    elif is_sensor and mask is None:
-        doubts = []
-        found = find_pulses(read_blocks, stream.sfreq, doubts).assign(value=found["value"].iloc[0])
+    elif channel["kind"] != "trigger" and found["value"].nunique() == 1 and mask is None:
+        # A photodiode with no noise has two levels as a digital line does, and still flickers.
+        pulses = bridge_flicker(found.assign(peak=1), stream.sfreq, doubts)
+        found = pulses.assign(value=found["value"].iloc[0])
     elif analogue and found.empty:
         doubts.append("never leaves its resting value, so it gives no events.")
     if notes is not None:

@@ -61,7 +61,7 @@ _NATUS = (".erd", ".ent", ".stc", ".etc", ".snc")
 # What MNE says of file names, dates and units concerns nothing that is taken from it.
 _IRRELEVANT = re.compile(
     r"naming conventions|[Mm]easurement date|meas_date|Limited \d+ annotation|No (21E|LOG|PNT) file|"
-    r"unit for channel|[Cc]oordinate information|Channel names are not unique|filter"
+    r"unit for channel|[Cc]oordinate information|Channel names are not unique|(?i:(high|low)pass|software filter)"
 )
 
 

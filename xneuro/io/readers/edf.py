@@ -65,7 +65,8 @@ def read_edf(path: Path, *, partial: Any = False) -> list[Run]:
     firsts, starts = _find_segments(path, times, events, seconds, jitter, has_gaps=head[196:197] == b"D")
 
     channels = _describe_channels(signals, width, notes)
-    record_counts, streams = np.diff(firsts, append=records.total), []
+    record_counts = np.diff(firsts, append=records.total)
+    streams: list[Stream] = []
     for samples, group in signals.groupby("samples", sort=False):
         channels.loc[group.index, "stream"] = len(streams)
         channels.loc[group.index, "row"] = range(len(group))
@@ -172,7 +173,8 @@ def _read_annotations(
     """Each record's time, and the annotations."""
     if texts.empty:
         return np.arange(records.total) * seconds, event_table([], [], [])
-    times, found = np.full(records.total, np.nan), []
+    times = np.full(records.total, np.nan)
+    found: list[tuple[float, float, str]] = []
     spans = list(zip(texts["position"].tolist(), (texts["samples"] * records.width).tolist(), strict=True))
     with records.path.open("rb", buffering=0) as file:
         for record in range(records.total):

@@ -92,7 +92,9 @@ def _look_up(structure: Any, field: str, names: list[str]) -> list[str]:
 def _add_positions(run: Run, elec: dict[str, Any]) -> None:
     """`chanpos` follows the labels. `elecpos` does so only until the channels are re-referenced."""
     labels = list_cells(elec.get("label", []))
-    fields = [field for field in ("chanpos", "elecpos", "pnt") if np.size(elec.get(field)) == 3 * len(labels)]
+    fields = [
+        field for field in ("chanpos", "elecpos", "pnt") if np.size(elec.get(field, [])) == 3 * len(labels)
+    ]
     if not fields or not set(labels) & set(run.channels["name"]):
         run.notes.append("The file's elec has no position for any channel's label, and is not read.")
         return

@@ -71,15 +71,16 @@ def _open_binary(
 ) -> tuple[ReadRows, int]:
     """A way to read the samples, and how many there are. MNE would ignore their byte order."""
     sample = _BRAINVISION_TYPES[binary["binaryformat"]]
-    length = check_frames(data, 0, count * np.dtype(sample).itemsize, int(common.get("datapoints") or 0))
+    offset = int(binary.get("dataoffset") or 0)
+    length = check_frames(data, offset, count * np.dtype(sample).itemsize, int(common.get("datapoints") or 0))
     is_big_endian = binary.get("usebigendianorder", "").upper() == "YES"
     if is_big_endian and sample == "f4":
         # Writers differ on whether the key holds for floats. In the wrong order, their sizes are wild.
         is_big_endian = _spread_exponents(data, ">f4") < _spread_exponents(data, "<f4")
     sample = (">" if is_big_endian else "<") + sample
     if common.get("dataorientation", "").upper() == "VECTORIZED":
-        return functools.partial(_read_vectorized, Records(data, 0, np.dtype(sample)), length), length
-    return frames_of(data, 0, sample, count).read_rows, length
+        return functools.partial(_read_vectorized, Records(data, offset, np.dtype(sample)), length), length
+    return frames_of(data, offset, sample, count).read_rows, length
 
 
 def _spread_exponents(data: Path, sample: str) -> float:
@@ -159,7 +160,9 @@ def _read_raw(form: str, files: list[Path], opener: Callable[..., Any], *argumen
         raw = opener(files[0], *arguments, "warning")
     load = functools.partial(opened, opener, stamp_of(files), files[0], *arguments)
     stream = make_stream(float(raw.info["sfreq"]), functools.partial(_read_samples, load), raw.n_times)
-    run = Run(form, files, _describe_channels(form, raw.info), [stream], tabulate_annotations(raw))
+    # A long FIF file goes on in others.
+    parts = [Path(name) for name in raw.filenames[1:]]
+    run = Run(form, files + parts, _describe_channels(form, raw.info), [stream], tabulate_annotations(raw))
     run.identifiers = _list_identifiers(raw.info)
     for warning in caught:
         text = str(warning.message)

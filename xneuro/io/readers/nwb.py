@@ -171,7 +171,7 @@ def _fit_series_clock(series: Any) -> Clock | None:
 
 def _fit_aux_clock(series: Any) -> Clock | None:
     """The clock of a series that can be an aux channel: a few columns of numbers, evenly sampled."""
-    data = getattr(_get(series, "data"), "data", None)
+    data: Any = getattr(_get(series, "data"), "data", None)
     is_numeric = getattr(getattr(data, "dtype", None), "kind", "") in tuple("biuf")
     if not is_numeric or not data.shape or len(data) < 2 or not 0 < _count_columns(series) <= _MOST_AUX:
         return None

@@ -10,8 +10,8 @@ from xneuro.io.readers.run import Run, Stream
 
 ReadRows = Callable[[np.ndarray, int, int], np.ndarray]
 
-# What MNE, EEGLAB and BrainVision write at a join, and what MNE writes over samples that were not recorded.
-_JOINS = ("bad boundary", "edge boundary", "boundary", "new segment/")
+# What MNE and BrainVision write at a join, and what MNE writes over samples that were not recorded.
+_JOINS = ("bad boundary", "edge boundary", "new segment/")
 _PADDING = "bad_acq_skip"
 
 
@@ -30,11 +30,15 @@ def _read_stored(
     return read(rows, origin + start, origin + stop)
 
 
-def classify_marks(texts: Any) -> tuple[np.ndarray, np.ndarray]:
-    """Which annotations mark a join, and which cover padding."""
+def classify_marks(texts: Any, from_eeglab: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    """Which annotations mark a join, and which cover padding.
+
+    EEGLAB marks a join as "boundary". In a file that cannot be `from_eeglab`, that is a word like any other.
+    """
+    joins = (*_JOINS, "boundary") if from_eeglab else _JOINS
     # BrainVision puts the type of a marker before its text.
     words = [str(text).lower().removeprefix("comment/") for text in texts]
-    is_join = np.array([word in _JOINS for word in words], dtype=bool)
+    is_join = np.array([word in joins for word in words], dtype=bool)
     is_padding = np.array([word == _PADDING for word in words], dtype=bool)
     return is_join, is_padding
 
@@ -80,7 +84,7 @@ def apply_marks(run: Run) -> None:
     """Turn a run's marks of joins and padding into the edges of segments. They are events no longer."""
     if run.epoched or "trial_type" not in run.events:
         return
-    is_join, is_padding = classify_marks(run.events["trial_type"])
+    is_join, is_padding = classify_marks(run.events["trial_type"], run.format in ("EEGLAB", "FIF"))
     if not (is_join | is_padding).any():
         return
     onsets = run.events["onset"].to_numpy(float)

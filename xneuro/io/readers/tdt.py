@@ -20,8 +20,8 @@ from xneuro.io.readers.clock import Alignment, Clock, ReadChannel, align_channel
 from xneuro.io.readers.files import Records, decode_field, find_sibling, list_files
 from xneuro.io.readers.run import (
     Run,
-    Stamp,
     check_frames,
+    damaged,
     event_table,
     merge_events,
     opened,
@@ -122,41 +122,41 @@ def _load_index(index: Path) -> tuple[np.ndarray, dict[tuple[str, int], np.ndarr
     return entries, blocks
 
 
-def _list_blocks(index: Path, stamp: Stamp, key: tuple[str, int]) -> tuple[np.ndarray, np.dtype, np.ndarray]:
-    """A channel's entries, the type of its samples, and how many each block has."""
-    entries, blocks = opened(_load_index, stamp, index)
-    found = entries[blocks[key]]
-    sample = np.dtype(_SAMPLE_TYPES[found["format"][0]])
-    # The size counts words of four bytes, and includes the entry itself.
-    return found, sample, (4 * found["words"].astype(np.int64) - _ENTRY.itemsize) // sample.itemsize
-
-
 def _find_tev_channel(index: Path, data: Path | None, key: tuple[str, int]) -> _Channel:
-    stamp = stamp_of([index])
-    found, sample, counts = _list_blocks(index, stamp, key)
+    load = functools.partial(opened, _load_index, stamp_of([index]), index)
+    entries, blocks = load()
+    found = entries[blocks[key]]
     if data is None or found["type"][0] & _IN_SEV_FILES:
         ending = ".sev" if found["type"][0] & _IN_SEV_FILES else ".tev"
         raise InputError(
             f"The {ending} file with channel {key[1]} of {key[0]} is missing. Put it in {index.parent}."
         )
-    if (found["offset"] + counts * sample.itemsize).max() > data.stat().st_size:
+    sample = np.dtype(_SAMPLE_TYPES[found["format"][0]])
+    # The size counts words of four bytes, and includes the entry itself.
+    size = 4 * int(found["words"][0]) - _ENTRY.itemsize
+    if size < sample.itemsize or (found["words"] != found["words"][0]).any() or found["offset"].min() < 0:
+        raise damaged(index, f"the blocks of {key[0]} differ in size, or lie nowhere")
+    if int(found["offset"].max()) + size > data.stat().st_size:
         raise truncated(data, f"it ends before the last samples of {key[0]}")
+    counts = np.full(len(found), size // sample.itemsize)
     clock = fit_clock(found["stamp"], counts, float(found["rate"][0]), drifts=False)
-    return _Channel(*key, sample, clock, functools.partial(_read_tev, index, stamp, data, key))
+    return _Channel(
+        *key, sample, clock, functools.partial(_read_tev, load, data, key, sample, int(counts[0]))
+    )
 
 
 def _read_tev(
-    index: Path, stamp: Stamp, data: Path, key: tuple[str, int], start: int, stop: int
+    load: Any, data: Path, key: tuple[str, int], sample: np.dtype, count: int, start: int, stop: int
 ) -> np.ndarray:
-    found, sample, counts = _list_blocks(index, stamp, key)
-    firsts = np.cumsum(counts) - counts
-    wanted = np.flatnonzero((firsts < stop) & (firsts + counts > start))
+    """Samples of a channel whose blocks hold `count` each."""
+    entries, blocks = load()
+    first, skipped = divmod(start, count)
+    wanted = blocks[key][first : -(-stop // count)]
     parts = []
     with data.open("rb", buffering=0) as file:
-        for offset, count in zip(found["offset"][wanted].tolist(), counts[wanted].tolist(), strict=True):
+        for offset in entries["offset"][wanted].tolist():
             file.seek(offset)
             parts.append(file.read(count * sample.itemsize))
-    skipped = start - firsts[wanted[0]]
     return np.frombuffer(b"".join(parts), sample)[skipped : skipped + stop - start]
 
 

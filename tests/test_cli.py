@@ -1,9 +1,13 @@
+import io
+import shlex
+import sys
+
 import numpy as np
 import pytest
 
 import xneuro as xn
 from tests.io.files import noise, simple_edf, write_brainvision, write_sidecar
-from xneuro.cli import main
+from xneuro.cli import _with_flags, main
 
 
 @pytest.fixture
@@ -95,3 +99,51 @@ def test_an_error_is_one_line_and_exit_code_1(tmp_path, monkeypatch, run, argume
     assert (code, said, error.count("\n")) == (1, "", 1)
     assert error.startswith("error: ")
     assert words in error
+
+
+def follow(advice, flag):
+    """The first use of `flag` that a message spells out, as arguments."""
+    words = shlex.split(advice[advice.index(f"{flag} ") :].partition(". ")[0].strip().rstrip("."))
+    return words[:2]
+
+
+def test_info_says_how_times_were_read_and_its_advice_can_be_typed(tmp_path, run):
+    file, _ = simple_edf(tmp_path / "a.edf", seconds=20)
+    events = write_sidecar(
+        tmp_path / "e.tsv", {"when": [1, 9], "stim.onset": [2, 10], "go.onset": [3, 11], "rt": 450}
+    )
+    electrodes = write_sidecar(tmp_path / "c.tsv", {"name": ["A1"], "Destrieux_label_text": "G_front"})
+    given = [file, "--events", events, "--electrodes", electrodes]
+    given += follow(run("info", *given)[2], "--columns")
+    said = run("info", *given)[1]
+    assert "go.onset: read as s on the recording's clock; now 1 to 1 s" in said
+    assert "rt: read as ms from the onset; now 0.45 to 0.45 s" in said
+
+    given += [*follow(said, "--columns"), *follow(said, "--time-units"), "--trigger-mask", "0xFF"]
+    assert run("ingest", given[0], tmp_path / "s", *given[1:])[0] == 0
+    study = xn.open_study(tmp_path / "s")
+    assert (study["region"].values[0], study["rt"].values[0]) == ("G_front", 450)
+    assert "go.onset: read as s on the recording's clock" in run("info", tmp_path / "s")[1]
+
+
+@pytest.mark.parametrize(
+    ("python", "flags"),
+    [
+        ("Give overwrite=True.", "Give --overwrite."),
+        ("find_bad=False keeps them", "--no-find-bad keeps them"),
+        ("with session=, task= or run=.", "with --session, --task or --run."),
+        ("with sfreq=512, or onset_unit=0.0001.", "with --sfreq 512, or --onset-unit 0.0001."),
+        ("as with sheet='Patient 2'.", "as with --sheet 'Patient 2'."),
+        ('reader_options={"partial": True} reads', "--reader-options.partial True reads"),
+        ("open_study(sfreq=100) and x=1 in a/run=2b", "open_study(sfreq=100) and x=1 in a/run=2b"),
+    ],
+)
+def test_messages_name_flags(python, flags):
+    assert _with_flags(python) == flags
+
+
+def test_a_code_page_that_lacks_a_letter_stops_nothing(tmp_path, monkeypatch):
+    file, _ = simple_edf(tmp_path / "a.edf", notes=[(1, "ʃ")])
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), "cp1252", write_through=True))
+    assert main(["info", str(file)]) == 0
+    assert b"\\u0283 (1)" in sys.stdout.buffer.getvalue()

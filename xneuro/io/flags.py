@@ -9,7 +9,7 @@ from typing import Any
 from xneuro._model.errors import InputError
 
 _VALUE = r"""\{[^{}]*\}|\[[^\[\]]*\]|'[^']*'|"[^"]*"|True|False|-?\d[\w.+-]*(?<![.])"""
-_OPTION = re.compile(rf"(?<![\w.(-])(?P<name>[a-z_]+)=(?P<value>{_VALUE})?(?![\w'\"])")
+_OPTION = re.compile(rf"(?<![\w.(/\\-])(?P<name>[a-z_]+)=(?P<value>{_VALUE})?(?![\w'\"])")
 
 
 def parse_pairs(option: str, words: list[str]) -> dict[str, str]:

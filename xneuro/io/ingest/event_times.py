@@ -10,6 +10,7 @@ from xneuro._model.errors import InputError, listing
 from xneuro._model.titles import SECONDS, fold_title, split_unit, split_words
 from xneuro.io.ingest.sources import Options
 from xneuro.io.tables.kinds import is_same_title
+from xneuro.io.tables.logs import software_clock
 from xneuro.io.tables.values import parse_clock_times
 
 # A name of SECONDS, "samples", "clock" for times such as 02:01.5, or a number of seconds.
@@ -19,6 +20,9 @@ Unit = str | float
 _SHORTEST_DELAY = 0.02
 # Numbers below this are too small to be delays in ms that a table gives beside onsets in seconds.
 _FEWEST_MS = 100
+
+PLAIN_READING = "s from the onset"
+_NOT_A_TIME = "kept as it is: no unit or clock fits"
 
 
 class RunTable(NamedTuple):
@@ -92,7 +96,9 @@ def convert_time_columns(tables: list[RunTable], options: Options, notes: list[s
         if target != name and target in (*names, "onset"):
             continue
         unit = declared_units.get(name, unit_in_title)
-        reading = _find_reading(name, having, values, unit, declared_clocks.get(name))
+        software = having[0].events.attrs.get("software")
+        clock = declared_clocks.get(name) or software_clock(software, name)
+        reading = _find_reading(name, having, values, unit, clock)
         if reading.doubt:
             notes.append(reading.doubt)
         if reading.clock != "none":
@@ -102,10 +108,6 @@ def convert_time_columns(tables: list[RunTable], options: Options, notes: list[s
     for table in tables:
         _add_duration(table.events, [name for name, how in readings.items() if how != _NOT_A_TIME])
     return {name: how for name, how in readings.items() if how != PLAIN_READING}
-
-
-_NOT_A_TIME = "kept as it is: no unit or clock fits"
-PLAIN_READING = "s from the onset"
 
 
 def _describe_reading(reading: Reading) -> str:
@@ -173,7 +175,7 @@ def _find_reading(
             return doubtful
 
     raw = np.concatenate(values)
-    if all(fixed) and (clock or is_length):
+    if all(fixed) and (clock or is_length or time_columns.is_response_time(name)):
         return Reading("onset", like_onsets)
     if set(raw[np.isfinite(raw)]) <= {0, 1} and not all(fixed) and not is_length:
         return Reading("onset", candidates[1])

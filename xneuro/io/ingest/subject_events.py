@@ -21,6 +21,7 @@ from xneuro.io.tables.kinds import EVENTS, role_of
 from xneuro.io.tables.values import NO_NUMBER
 
 _LISTED_DROPS = 200
+_CODES = ("trial_type", "value", "code", "condition")
 _WHOLE_NUMBER = re.compile(r"(-?[0-9]+)\.0+")
 _NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?")
 
@@ -137,15 +138,18 @@ def _join_runs(tables: list[pd.DataFrame]) -> pd.DataFrame:
         if is_mixed and are_numbers and role_of(name, EVENTS) == "any":
             events[name] = pd.to_numeric(events[name].astype(object), errors="coerce")
         else:
-            events[name] = np.array([_spell(cell, is_mixed) for cell in cells], dtype=object)
+            are_flags = is_mixed and {text.lower() for text in texts} <= {"true", "false"}
+            # Codes may be numbers in another run or patient, where they will be 1 and not 1.0.
+            are_codes = is_mixed or name in _CODES
+            events[name] = np.array([_spell(cell, are_codes, are_flags) for cell in cells], dtype=object)
     return events
 
 
-def _spell(cell: Any, beside_numbers: bool) -> str | None:
+def _spell(cell: Any, is_code: bool, is_flag: bool) -> str | None:
     if not isinstance(cell, str) and not np.ndim(cell) and pd.isna(cell):
         return None
     text = unicodedata.normalize("NFC", str(cell))
-    if not beside_numbers:
-        return text
-    whole = _WHOLE_NUMBER.fullmatch(text)
-    return whole[1] if whole else {"true": "True", "false": "False"}.get(text.lower(), text)
+    if is_flag:
+        return text.capitalize()
+    whole = _WHOLE_NUMBER.fullmatch(text) if is_code else None
+    return whole[1] if whole else text

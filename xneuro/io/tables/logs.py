@@ -17,6 +17,7 @@ _PSYCHOPY_LINE = re.compile(r"(-?[0-9]+\.[0-9]+) *\t(DEBUG|INFO|EXP|DATA|WARNING
 _PRESENTATION_HEADER = "Trial\tEvent Type\tCode\tTime\tTTime"
 _PRESENTATION_TIMES = re.compile(r"time|ttime|duration|reqtime|reqdur")
 _EPRIME_TIMES = re.compile(r".+\.((onset|offset|start|finish|rt|targetonset)time|rt|duration|onsetdelay)")
+_MOMENTS = re.compile(r".+\.(started|stopped|(onset|offset|start|finish|rt|targetonset)time)")
 _SESSION_DATES = re.compile(r"date|expstart|session(date|time|startdatetimeutc)|clock\.information")
 # Seconds by which two parts of a trial that begin together may differ: a few frames.
 _TOGETHER = 0.05
@@ -56,6 +57,11 @@ def software_unit(software: str | None, title: str) -> float | None:
     if software == "E-Prime" and _EPRIME_TIMES.fullmatch(fold_title(title)):
         return 1e-3
     return None
+
+
+def software_clock(software: str | None, title: str) -> str | None:
+    """The clock of a column, if the software fixes it: "recording" is that of the onsets."""
+    return "recording" if software and _MOMENTS.fullmatch(fold_title(title)) else None
 
 
 def tidy_log(table: pd.DataFrame, software: str, notes: list[str]) -> pd.DataFrame:

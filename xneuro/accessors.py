@@ -12,6 +12,8 @@ from typing import Any
 
 import xarray as xr
 
+from xneuro._model.names import index_names_on_selection
+
 NAMES = ("prep", "encode", "erc", "graph", "tfr", "theta", "decode", "stats", "group", "viz")
 
 
@@ -81,3 +83,4 @@ class _OnFirstUse:
 for _name in NAMES:
     xr.register_dataset_accessor(_name)(_OnFirstUse(_name))
     xr.register_dataarray_accessor(_name)(_OnFirstUse(_name))
+index_names_on_selection()

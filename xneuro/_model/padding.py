@@ -24,7 +24,7 @@ def pad_labels(labels: np.ndarray, size: int) -> np.ndarray:
     extra = np.arange(1, size - len(labels) + 1)
     if labels.dtype.kind in "iuf":
         return np.concatenate([labels.astype(np.result_type(labels, np.int64)), -extra])
-    return np.array([*labels, *(f"(pad {number})" for number in extra)], dtype=object)
+    return np.array([*labels.tolist(), *(f"(pad {number})" for number in extra)], dtype=object)
 
 
 def is_padding(labels: np.ndarray) -> np.ndarray:

@@ -149,6 +149,9 @@ def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.D
         del attrs["drop_log"]
         attrs |= {"drop_log": json.dumps(mine)} if mine else {}
     coords = {name: variables.pop(name) for name in study.coords if name in variables}
+    for dim in PADDED_DIMS:
+        if dim in coords and coords[dim].dtype.kind == "U":
+            coords[dim] = xr.Variable(coords[dim].dims, text_array(coords[dim].values), coords[dim].attrs)
     part = xr.Dataset(variables, coords, attrs)
     for dim in () if repeats else ("trial", "channel"):
         if dim in part.indexes and not (index := part.indexes[dim]).is_unique:

@@ -104,3 +104,15 @@ def test_the_quality_report_counts_the_marks(spoiled):
 def test_what_cannot_be_searched_is_refused(no_compute, spoiled, call, message):
     with pytest.raises(xn.InputError, match=message):
         call(spoiled)
+
+
+def test_an_average_reference_after_the_marks_warns_of_its_steps(spoiled):
+    with pytest.warns(UserWarning, match="Call find_artifacts after rereference"):
+        spoiled.prep.find_artifacts().prep.rereference("average")
+
+
+def test_the_traces_are_shaded_at_the_marks(spoiled):
+    axes = spoiled.prep.find_artifacts().viz.signals(window=(28, 32)).axes[0]
+    (shade,) = [drawn for drawn in axes.collections if drawn.get_gid() == "missing"]
+    box = shade.get_paths()[0].get_extents()
+    np.testing.assert_allclose([box.x0, box.x1, (box.y0 + box.y1) / 2], [29.85, 30.55, 1], atol=0.04)

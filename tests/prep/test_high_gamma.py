@@ -125,3 +125,15 @@ def test_events_and_sound_follow_and_trials_can_be_cut():
 def test_bad_options_are_refused_at_the_call(no_compute, options, message):
     with pytest.raises(xn.InputError, match=message):
         xn.from_array(X, 500).prep.high_gamma(**options)
+
+
+def test_real_contacts_that_follow_the_sound_are_kept_and_their_response_is_not_marked(ecog_words):
+    clean = ecog_words.drop_dims("aux_channel").prep.notch(60).prep.filter(1).prep.find_artifacts()
+    gamma = clean.prep.high_gamma().prep.normalize()
+    trials = gamma.prep.epoch(-1, 0.5, where={"modality": lambda kind: kind != "video"}).compute()
+    assert trials.sizes["trial"] == 56
+    active = trials.stats.responsive(baseline=(-1, -0.5), window=(0, 0.5), alternative="greater")
+    kept = trials.prep.keep(active.significant).signal.sel(subject="01").notnull().any(["trial", "time"])
+    assert kept.sel(channel=["G13", "G14", "G15", "G53", "G63"]).all()
+    assert not kept.sel(channel="G55")
+    assert trials.signal.sel(time=slice(0, 0.5)).isnull().mean() < 0.01

@@ -20,7 +20,7 @@ def alike_rows(finite: np.ndarray) -> Iterator[tuple[bytes, np.ndarray]]:
 
 def share_gaps(x: np.ndarray) -> bool:
     """Whether all rows of x (row, time) miss the same samples, leaving aside rows that miss every one."""
-    return sum(finite.any() for finite, _ in _group_rows(x)) <= 1
+    return sum(bool(finite.any()) for finite, _ in _group_rows(x)) <= 1
 
 
 def _group_rows(x: np.ndarray) -> list[tuple[np.ndarray, np.ndarray]]:

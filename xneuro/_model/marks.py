@@ -1,12 +1,14 @@
 """Artefacts marked in time, as entries of the drop log."""
 
 import json
+import warnings
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from xneuro._model.drops import Entry, entries_of, entry
+from xneuro._model.history import history_of
 from xneuro._model.schema import Data
 
 KINDS = ("interictal spike", "broadband burst")
@@ -42,3 +44,16 @@ def is_marked(marks: pd.DataFrame, channels: np.ndarray, starts: np.ndarray, sto
             edges = np.sort(of_channel[name])
             found[rows] &= np.searchsorted(edges, ends + _SLACK) > np.searchsorted(edges, ends - _SLACK)
     return found
+
+
+def warn_of_steps(data: Data) -> None:
+    """Warn that marks would make the channels' average jump, unless a high-pass has removed their offsets."""
+    history = history_of(data)
+    has_marks = any(step["call"] == "prep.find_artifacts" for step in history)
+    has_high_pass = any(step["call"] == "prep.filter" and step["arguments"].get("l_freq") for step in history)
+    if has_marks and not has_high_pass:
+        warnings.warn(
+            "The average jumps wherever a marked channel leaves it, which puts a step into every other channel. "
+            "Call find_artifacts after rereference, or high-pass first.",
+            stacklevel=2,
+        )

@@ -286,7 +286,7 @@ def _check_rivals(
         n_others = np.count_nonzero(others >= 0)
         # What only the rival explains. Either list may hold extras, so the smaller count is the evidence.
         lost_events = np.count_nonzero((others >= 0) & (matches < 0))
-        lost = min(lost_events, len(np.setdiff1d(others[others >= 0], matches)))
+        lost = min(int(lost_events), len(np.setdiff1d(others[others >= 0], matches)))
         # Between equal lines, the difference has an SD of about √(2 lost).
         if n_matched - n_others < 3 + 3 * np.sqrt(2 * lost):
             raise InputError(

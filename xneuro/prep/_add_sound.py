@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from typing import Any, Literal
 
 import dask.array as da
+import numpy as np
 import xarray as xr
 
 from xneuro._analysis.calls import per_subject
-from xneuro._analysis.options import check_choice
+from xneuro._analysis.options import check_between, check_choice
 from xneuro._analysis.parameters import documented
 from xneuro._model.errors import InputError, listing
 from xneuro._model.history import history_of, record
@@ -15,7 +16,8 @@ from xneuro._model.recording import aux_of, signal_of
 from xneuro._model.schema import coordinate
 from xneuro._model.subjects import subject_of
 from xneuro._model.timing import sfreq_of, times_of
-from xneuro._signal.sound import File, read_sound
+from xneuro._signal.paused_sound import list_skips, read_paused_sound, restore_time
+from xneuro._signal.sound import File
 
 
 @documented
@@ -83,7 +85,11 @@ def _add_sound(
 
     onset = _pick_for_subject(data, "onset", onset)
     path = _pick_for_subject(data, "path", path)
-    sound = read_sound(path, signal.chunks[-1], sfreq_of(data), times_of(data)[0], onset, track, form)
+    check_between("onset", onset, -np.inf)
+    skips = list_skips(data)
+    onset = restore_time(onset, skips)
+    start = times_of(data)[0]
+    sound = read_paused_sound(path, signal.chunks[-1], sfreq_of(data), start, onset, track, form, skips)
 
     rows = sound if aux is None else da.concatenate([aux, sound]).rechunk({0: -1})
     attrs = {"units": "1"} if aux is None else data["aux"].attrs

@@ -101,8 +101,8 @@ def _read_volume(source: Any, labels: Any, declared: str = "") -> Volume:
     import nibabel
 
     try:
-        image = source if hasattr(source, "dataobj") else nibabel.load(_find_file(source))
-        values = np.asanyarray(image.dataobj)  # type: ignore[attr-defined]
+        image: Any = source if hasattr(source, "dataobj") else nibabel.load(_find_file(source))
+        values = np.asanyarray(image.dataobj)
     except (nibabel.filebasedimages.ImageFileError, OSError, EOFError) as error:
         raise InputError(f"The atlas cannot be read: {error}. Give a NIfTI, MGZ or .annot file.") from None
     values = values[..., 0] if values.ndim == 4 and values.shape[3] == 1 else values
@@ -126,7 +126,7 @@ def _read_volume(source: Any, labels: Any, declared: str = "") -> Volume:
         declared = declared or in_name[1]
     if not is_mgh and "sform_code" in header and header["sform_code"] == _NIFTI_MNI152:
         declared = declared or spaces.MNI152
-    affine = image.affine  # type: ignore[attr-defined]
+    affine = image.affine
     to_scanner = affine @ np.linalg.inv(header.get_vox2ras_tkr()) if is_mgh else None
     values = np.nan_to_num(values).astype(np.int32)
     return Volume(_read_labels(labels, values), spaces.identify_space(declared), to_scanner, values, affine)

@@ -33,7 +33,7 @@ def find_artifacts(
     data: xr.Dataset,
     *,
     spikes: float | None = 3.65,
-    bursts: float | None = 6.0,
+    bursts: float | None = 5.0,
     margin: float = 0.15,
     max_spike_rate: float | None = None,
 ) -> xr.Dataset:
@@ -49,7 +49,7 @@ def find_artifacts(
     spikes : float or None, default 3.65
         A spike's 10–60 Hz envelope exceeds this multiple of the mode plus the median of a log-normal fit to
         the surrounding 5 s. Lower finds more. None looks for no spikes.
-    bursts : float or None, default 6
+    bursts : float or None, default 5
         A burst's 250–500 Hz amplitude exceeds this multiple of its usual level in the surrounding 11 s.
         Below 758 Hz, the highest band that fits is used, and the 10–60 Hz envelope must double too.
         None looks for no bursts.

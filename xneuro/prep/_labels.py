@@ -8,7 +8,7 @@ import numpy as np
 
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import Where, as_list, is_among, matching
-from xneuro._model.schema import Data
+from xneuro._model.schema import Data, Labelled
 from xneuro._model.subjects import split, subject_of
 
 
@@ -20,7 +20,7 @@ def choose_items(data: Data, dim: str, labels: Any, where: Where | None) -> np.n
     return chosen | matching(data, where, dim) if where else chosen
 
 
-def check_labels(data: Data, dim: str, labels: Any) -> None:
+def check_labels(data: Labelled, dim: str, labels: Any) -> None:
     """A label that no subject has is a typing error, and would otherwise exclude nothing quietly."""
     if labels is None:
         return

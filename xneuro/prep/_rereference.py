@@ -15,6 +15,7 @@ from xneuro._model import drops
 from xneuro._model.channels import check_names, coords_on, distances
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import as_list
+from xneuro._model.marks import warn_of_steps
 from xneuro._model.neighbours import find_steps, merge_labels
 from xneuro._model.recording import signal_of, with_signal
 from xneuro._model.schema import CHANNEL_COORDS, coordinate, text_array
@@ -101,6 +102,7 @@ def _average(data: xr.Dataset, signal: da.Array) -> xr.Dataset:
     good = _find_good(data)
     if not isinstance(good, da.Array) and good.sum() < 2:
         _warn(data, f"with {good.sum()} good channels, an average reference leaves no signal.")
+    warn_of_steps(data)
     result = with_signal(data, signal.map_blocks(_subtract_average, meta=meta(signal.ndim, np.float32)))
     return note_mix(data, result, _subtract_average)
 

@@ -22,25 +22,39 @@ _SPECTRUM_SECONDS = 60.0
 
 
 def spectrum(data: Data, *, window: Span | None = None, ax: Ax = None) -> Figure:
-    """Each channel's power spectrum by Welch's method, and their median. This computes.
+    """Draw each channel's power spectrum by Welch's method, and their median. This computes.
 
     Parameters
     ----------
-    window
-        (start, stop) in seconds. By default the first minute of a recording is read. Of trials, a minute's
-        worth are read, spread evenly over all.
+    data : xarray.Dataset or xarray.DataArray
+        A recording, or trials.
+    window : (float, float), optional
+        The start and stop in seconds. By default the first minute of a recording is read. Of trials, a
+        minute's worth are read, spread evenly over all.
+    ax : matplotlib.axes.Axes or sequence of them, optional
+        Where to draw, with one for each subject. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each subject.
+
+    Examples
+    --------
+    >>> recording = xn.from_array(np.random.default_rng(0).normal(0, 5e-5, (3, 2000)), 200)
+    >>> figure = recording.viz.spectrum()
     """
     name = variable_of(data, None, ("channel", "time"), NEEDS_SIGNAL)
     sfreq = sfreq_of(data)
 
-    def some(part: xr.Dataset) -> xr.Dataset:
+    def take_sample(part: xr.Dataset) -> xr.Dataset:
         part = within(part, window, _SPECTRUM_SECONDS)
         if "trial" not in part.dims:
             return part.drop_vars("trial", errors="ignore").expand_dims("trial")
         wanted = math.ceil(_SPECTRUM_SECONDS * sfreq / part.sizes["time"])
         return part.isel(trial=slice(None, None, max(1, part.sizes["trial"] // wanted)))
 
-    shown = show(data, name, ("channel", "trial", "time"), prepare=some, most=12)
+    shown = show(data, name, ("channel", "trial", "time"), prepare=take_sample, most=12)
     sheet = Sheet(shown.titles, (5.6, 3.4) if len(shown.panels) == 1 else (4.0, 2.8), ax)
     for axes, panel in zip(sheet.axes, shown.panels, strict=True):
         freqs, power = _welch(panel.values, sfreq)

@@ -1,5 +1,6 @@
 """Single trials, with a cell for each channel."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,15 @@ from matplotlib.figure import Figure
 from xneuro._analysis.spans import trial_times
 from xneuro._model.events import as_list, column_of
 from xneuro._model.schema import Data
-from xneuro.viz._canvas import Ax
+from xneuro.viz._canvas import Ax, dot_key
 from xneuro.viz._cells import MOST_GRIDS, Cells, sheet_of_cells
 from xneuro.viz._colours import INK, ColourMap, Limits
 from xneuro.viz._images import Ruler, ruler_of
 from xneuro.viz._panels import Marks, show, variable_of
 from xneuro.viz._wording import shortened
+
+# These stand out from the red and blue of a signed scale.
+_ANCHOR_COLOURS = (INK, "#009e73", "#cc79a7", "#e69f00")
 
 
 def trials(
@@ -27,41 +31,74 @@ def trials(
     limits: Limits = None,
     ax: Ax = None,
 ) -> Figure:
-    """Every trial as a row of an image, for each channel. Rejected trials are grey. This computes.
+    """Draw every trial as a row of an image, for each channel. This computes.
+
+    Sorted by reaction time, a response to the stimulus stands upright, and one that belongs to the answer
+    bends with it. Rejected trials and marked artefacts are grey.
 
     Parameters
     ----------
-    sort
+    data : xarray.Dataset or xarray.DataArray
+        Trials, or a result on (trial, channel, time).
+    variable : str, optional
+        What to draw. By default the signal, or a result's main variable.
+    sort : str, optional
         A column of the trials to order the rows by, from the bottom.
-    marks
-        Seconds, or columns of times, which are drawn as each trial's own.
-    columns, cmap, limits
-        As for `maps`.
+    marks : float, str or list of them, optional
+        Seconds, drawn as lines; or columns of times, drawn as a dot in each trial.
+    columns : int, optional
+        How many channels to put side by side. By default they are laid out by shaft or grid.
+    cmap : str or matplotlib.colors.Colormap, optional
+        The colours. By default they suit the values.
+    limits : (float, float), optional
+        The values at the two ends of the colour scale. By default they fit all but the outliers.
+    ax : matplotlib.axes.Axes or sequence of them, optional
+        Where to draw, with one for each subject. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        A panel for each subject.
+
+    Examples
+    --------
+    >>> events = pd.DataFrame({"onset": [1, 3, 5], "rt": [0.7, 0.4, 0.6]})
+    >>> recording = xn.from_array(np.random.default_rng(0).normal(size=(1, 700)), 100, events=events)
+    >>> figure = recording.prep.epoch(-0.5, 1).viz.trials(sort="rt", marks="rt")
     """
     dims = ("channel", "trial", "time")
     name = variable_of(data, variable, dims, "trials from prep.epoch")
-    own = [mark for mark in as_list(marks) if isinstance(mark, str)]
-    fixed = [0.0, *(mark for mark in as_list(marks) if mark not in own)] if own else marks
+    anchors = [mark for mark in as_list(marks) if isinstance(mark, str)]
+    lines = [0.0, *(mark for mark in as_list(marks) if mark not in anchors)] if anchors else marks
 
-    def ordered(part: Any) -> Any:
+    def sort_trials(part: Any) -> Any:
         return part.isel(trial=np.argsort(column_of(part, sort, "trial"), kind="stable")) if sort else part
 
-    shown = show(data, name, dims, prepare=ordered, marks=fixed, longest=600, most=MOST_GRIDS)
-    moments = [[trial_times(panel.data, mark) for mark in own] for panel in shown.panels]
-    scale, sheet = shown.scale(cmap, limits, robust=True), sheet_of_cells(shown, columns, ax)
-    for axes, panel, times in zip(sheet.axes, shown.panels, moments, strict=True):
+    shown = show(data, name, dims, prepare=sort_trials, marks=lines, longest=600, most=MOST_GRIDS)
+    anchor_times = [[trial_times(panel.data, anchor) for anchor in anchors] for panel in shown.panels]
+    scale = shown.scale(cmap, limits, robust=True)
+    sheet = sheet_of_cells(shown, columns, ax)
+    keys = {}
+    for axes, panel, times in zip(sheet.axes, shown.panels, anchor_times, strict=True):
         rows = np.arange(1.0, panel.data.sizes["trial"] + 1)
+        x = ruler_of(panel.data, "time")
         y = Ruler(f"Trial, by {shortened(sort, 16)}" if sort else "Trial", rows)
-        cells = Cells(sheet, axes, panel.data, x := ruler_of(panel.data, "time"), y, columns)
+        cells = Cells(sheet, axes, panel.data, x, y, columns)
         cells.images(panel.values, scale, None, panel.marks)
-        for at in times:
-            at = np.where((at >= x.edges[0]) & (at <= x.edges[-1]), at, np.nan)
-            points = np.hstack(
-                [
-                    cells.place(k, np.where(np.isnan(own).all(axis=1), np.nan, at), rows)
-                    for k, own in enumerate(panel.values)
-                ]
-            )
-            axes.plot(*points, ".", color=INK, markersize=min(4, 2 * cells.width), markeredgewidth=0)
+        for anchor, seconds, colour in zip(anchors, times, itertools.cycle(_ANCHOR_COLOURS)):
+            inside = np.where((seconds >= x.edges[0]) & (seconds <= x.edges[-1]), seconds, np.nan)
+            points = _place_dots(cells, panel.values, inside, rows)
+            axes.plot(*points, ".", color=colour, markersize=min(5, 2.5 * cells.width), markeredgewidth=0)
+            keys[shortened(anchor)] = dot_key(colour, colour, markersize=4)
     sheet.colour_bar(scale, shown.label)
+    sheet.legend(keys)
     return sheet.figure
+
+
+def _place_dots(cells: Cells, values: np.ndarray, seconds: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """(2, dot): a dot at `seconds` for each trial of each channel that has `values` (channel, trial, time)."""
+    is_empty = np.isnan(values).all(axis=2)
+    dots = [
+        cells.place(channel, np.where(empty, np.nan, seconds), rows) for channel, empty in enumerate(is_empty)
+    ]
+    return np.hstack(dots)

@@ -45,7 +45,7 @@ def run():
     data = xn.from_array(x, SFREQ, events=pd.DataFrame({"onset": np.arange(2, 117, 1.7)}))
     yield Row(
         "Event-related maps of the same, with the exact null",
-        seconds(lambda: data.tfr.event_related(freqs=CENTRES).compute()),
+        seconds(lambda: data.tfr.event_related(freqs=CENTRES, null="shifts").compute()),
         "our own 10,000 shifts",
         seconds(lambda: data.tfr.event_related(freqs=CENTRES, permutations=10_000).compute(), 1),
     )

@@ -1,47 +1,60 @@
-"""Theta during simulated heard, imagined and spoken words, and what it predicts. Writes a figure."""
+"""Every figure and table of Jaquet (2018), on a simulated cohort of unequal patients."""
 
 from pathlib import Path
 
-from matplotlib.figure import Figure
+import pandas as pd
+import xarray as xr
 
 import xneuro as xn
 
+CONDITIONS = ["heard", "spoken"]
+FEATURES = ["activity", "envelope"]
+TARGETS = {
+    "sound": {"target": "AUDIO", "form": "waveform"},
+    "sound's envelope": {"target": "AUDIO"},
+    "task": {"target": "task"},
+}
+# A tenth of a second around each of these times.
+MOMENTS = [(time - 0.05, time + 0.05) for time in (-0.25, 0.25, 0.75, 1.25)]
 
-def main(folder: Path, trials: int = 30) -> None:
-    study = xn.simulate.repetition(subjects=1, trials=trials).sel(subject="01").compute()
-    responses = study.theta.event_related(-0.5, 1.5, by="condition").compute()
 
-    fits = {}
-    for target in ("AUDIO", "task"):
-        for feature in ("envelope", "activity"):
-            fits[target, feature] = fit = study.theta.regress(target, feature=feature).compute()
-            print(f"{target} from theta's {feature}: r = {fit.mean_r:.2f}, p = {fit.p:.3f}")
+def main(
+    folder: Path,
+    contacts=(16, 24, 13, 32),
+    trials=(30, 24, 36, 20),
+    conditions=CONDITIONS,
+    sfreq=100,
+    moments=MOMENTS,
+) -> None:
+    def save(figure, name):
+        figure.savefig(folder / f"jaquet-{name}.png", dpi=90)
 
-    figure = Figure(figsize=(12, 7), layout="constrained")
-    axes = figure.subplot_mosaic([["T3", "F3", "contacts"], ["sound", "sound", "contacts"]])
-    for channel in ("T3", "F3"):
-        own = responses.sel(channel=channel)
-        for condition in own.condition.values:
-            trace = own.sel(condition=condition)
-            (line,) = axes[channel].plot(own.time, trace.percent, linewidth=1, label=condition)
-            axes[channel].plot(
-                own.time, trace.percent.where(trace.significant), color=line.get_color(), linewidth=3
-            )
-        axes[channel].set(
-            title=f"{channel} (thick: significant)", xlabel="time [s]", ylabel="theta envelope [%]"
-        )
-    axes["T3"].legend()
-    sound = fits["AUDIO", "envelope"].sel(time=slice(0, 30))
-    axes["sound"].plot(sound.time, sound.observed, color="0.7", label="sound's envelope")
-    axes["sound"].plot(sound.time, sound.prediction, label="held-out prediction")
-    axes["sound"].set_xlabel("time [s]")
-    axes["sound"].legend(loc="upper left")
-    for target in ("AUDIO", "task"):
-        each = study.theta.regress(target, per_channel=True).compute()
-        axes["contacts"].plot(each.mean_r, each.channel, "o", label=target)
-    axes["contacts"].set(title="Each contact alone", xlabel="r")
-    axes["contacts"].legend()
-    figure.savefig(folder / "theta_speech.png", dpi=110)
+    study = xn.simulate.repetition(subjects=len(trials), contacts=contacts, trials=trials).compute()
+
+    # Theta around each word (Figures 5 to 8).
+    envelope = study.theta.event_related(by="condition").compute()
+    activity = study.theta.event_related(
+        feature="activity", null="baseline", where={"condition": "heard"}
+    ).compute()
+    save(envelope.group.sel(subject="01", channel=["T3", "T8", "F3"]).viz.courses("percent"), "5")
+    save(activity.z.viz.electrodes(times=moments, spread=12), "6")
+    save(envelope.z.sel(condition="heard").viz.electrodes(times=moments, spread=12), "7")
+    save(envelope.z.sel(time=slice(0, 1)).mean("time").viz.electrodes(spread=12), "8")
+
+    # What theta predicts (Table 1 and Figure 9). Each training block chooses its own contacts.
+    def regress(condition, feature, target):
+        options = {"during": {"condition": condition}, "feature": feature, "sfreq": sfreq, **TARGETS[target]}
+        fit = study.theta.regress(train="one", n_channels=6, **options)
+        return fit[["r", "mean_r", "p", "significant"]].reset_coords(drop=True)
+
+    fits = [[[regress(c, f, t) for t in TARGETS] for f in FEATURES] for c in conditions]
+    labels = {"condition": conditions, "input": FEATURES, "model": list(TARGETS)}
+    indexes = [pd.Index(values, name=name) for name, values in labels.items()]
+    joined = xr.combine_nested(fits, indexes, data_vars="all", combine_attrs="drop").compute()
+    table = joined.transpose(*labels, ...).theta.table()
+    print(table[table["mean_r"].abs() > 0.2].round(3).to_string(index=False))
+    table.to_csv(folder / "jaquet-table-s1.csv", index=False)
+    save(joined.viz.scores(), "9")
 
 
 if __name__ == "__main__":

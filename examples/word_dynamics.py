@@ -1,58 +1,82 @@
-"""Where, when and at which frequencies a simulated grid responds to words. Writes a figure."""
+"""Every figure and result of Canolty et al. (2007), on a simulated cohort of unequal patients."""
 
 from pathlib import Path
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import xneuro as xn
 
 HIGH_GAMMA = {"high gamma": (80, 200)}
-BANDS = {"delta": (2, 4), "theta": (4, 8), "alpha": (8, 12), "beta": (12, 30), "low gamma": (30, 80)}
+BANDS = {
+    "delta": (2, 4),
+    "theta": (4, 8),
+    "alpha": (8, 12),
+    "beta": (12, 30),
+    "low gamma": (30, 80),
+} | HIGH_GAMMA
+SOUND = [0, 0.637]
+MOMENTS = [0.1, 0.225, 0.35, 0.475, 0.6, 0.725, 0.85, 0.975]
 
 
-def main(folder: Path, contacts: int = 64, trials: int = 96) -> None:
-    study = xn.simulate.verbs(contacts=contacts, trials=trials).sel(subject="01").compute()
+def main(
+    folder: Path, contacts=(64, 48, 32, 40), trials=(140, 100, 120, 90), freqs=None, moments=MOMENTS
+) -> None:
+    def save(figure, name):
+        figure.savefig(folder / f"canolty-{name}.png", dpi=90)
 
-    maps = study.tfr.event_related(where={"condition": "word"}).compute()
-    bands = study.tfr.event_related(bands=BANDS | HIGH_GAMMA, by="condition").compute()
-    responsive = bands.tfr.latencies(direction="both").onset.sel(condition="word").count("channel")
-    print("Contacts that respond to words:", responsive.to_series().to_dict())
+    cohort = xn.simulate.verbs(subjects=len(trials), contacts=contacts, trials=trials, names=12, rhythms=True)
+    study = cohort.prep.resample(600).prep.filter(l_freq=2.3).compute()
 
-    words = study.prep.epoch(-0.3, 1.2).tfr.contrast("condition", ("word", "nonword"), bands=HIGH_GAMMA)
-    latencies = words.tfr.latencies().compute()
-    table = latencies.tfr.compare_latencies(by="region")
-    print(table[["a", "b", "mean_a", "mean_b", "difference", "p"]].round(3).to_string(index=False))
+    # Which contacts respond to words, and which more than to non-words (Figures 1 and 2).
+    bands = study.tfr.event_related(bands=BANDS, by="condition").compute()
+    words = bands.sel(condition="word", time=slice(0, None))
+    preference = study.tfr.contrast("condition", ("word", "nonword"), bands=HIGH_GAMMA).compute()
+    rises = (words.significant & (words.percent > 0)).sel(band="high gamma")
+    tests = {
+        "rises after words": rises,
+        "words > non-words": preference.significant & (preference.percent > 0),
+    }
+    save(study.viz.electrodes(tests=tests, by_subject=True), "1")
 
-    locking = study.tfr.phase_locking(over="time", freqs=np.geomspace(2, 32, 17)).compute()
-    coupling = study.tfr.pac(freqs=6, bands=HIGH_GAMMA).squeeze().compute()
-    print("High gamma follows theta's phase in:", *coupling.channel[coupling.significant].values)
-
-    figure = Figure(figsize=(13, 7), layout="constrained")
-    axes = figure.subplots(2, 3)
-    maps.z.sel(channel="G1").plot(ax=axes[0, 0], yscale="log", ylim=(2.5, 250))
-    axes[0, 0].set_title("G1 after words")
-    for condition, own in bands.sel(channel="G1", band="high gamma").groupby("condition"):
-        mean, error = own.percent.squeeze(), own.percent_se.squeeze()
-        axes[0, 1].plot(own.time, mean, label=condition)
-        axes[0, 1].fill_between(own.time, mean - error, mean + error, alpha=0.3)
-    axes[0, 1].set(title="High gamma in G1", xlabel="time [s]", ylabel="change ± SE [%]")
-    axes[0, 1].legend()
-    onsets = latencies.onset.squeeze().dropna("channel")
-    axes[0, 2].plot(onsets, onsets.region, "o", alpha=0.5)
-    axes[0, 2].set(title="Words differ from non-words", xlabel="onset [s]", xlim=(0, 0.4), ymargin=0.3)
-    locking.tfr.by_distance(longest=80).plv.dropna("distance").plot(
-        ax=axes[1, 0], x="freq", xscale="log", xlim=(2, 32)
+    in_sts = bands.group.sel(subject="01", channel=["G7"], band="high gamma", condition=["word", "nonword"])
+    save(in_sts.viz.courses("percent", marks=SOUND), "2a")
+    onsets = preference.tfr.latencies().compute()
+    save(onsets.viz.latencies(by="region"), "2b")
+    regions = onsets.tfr.compare_latencies(by="region")
+    print(
+        regions[["a", "b", "mean_a", "mean_b", "difference", "n_subjects", "p"]]
+        .round(3)
+        .to_string(index=False)
     )
-    axes[1, 0].set(title="Phase locking", xticks=[2, 4, 8, 16, 32], xticklabels=[2, 4, 8, 16, 32])
-    axes[1, 0].minorticks_off()
-    shares = locking.tfr.phase_histogram().mean("freq")
-    axes[1, 1].bar(shares.angle, shares, width=0.24)
-    axes[1, 1].set(title="Preferred phase difference", xlabel="angle [rad]", ylabel="share of pairs")
-    points = axes[1, 2].scatter(coupling.y, coupling.channel_z, c=coupling.z, s=150)
-    axes[1, 2].set(title="Theta–high-gamma coupling", xlabel="y [mm]", ylabel="z [mm]")
-    figure.colorbar(points, label="z score")
-    figure.savefig(folder / "word_dynamics.png", dpi=110)
+
+    # How widely and how early each band responds.
+    share = words.significant.any("time").group.mean(by=None)
+    print("Share of contacts that respond:", share.mean("subject").to_series().round(2).to_dict())
+    onset = words.tfr.latencies(direction="both").onset.group.mean(by=None).compute()
+    print("Mean onset in seconds:", onset.mean("subject").to_series().round(2).to_dict())
+
+    # Targets against distractors.
+    targets = study.tfr.contrast(
+        "condition", ("name", ["word", "nonword"]), bands=HIGH_GAMMA, permutations=500
+    )
+    by_region = targets.significant.any(["band", "time"]).group.mean(by="region").mean("subject").compute()
+    print("Share that tells names from other sounds:", by_region.to_series().round(2).to_dict())
+
+    # One patient in detail (Figures 3 to 8).
+    patient = study.group.sel(subject="01")
+    by_band = words.group.sel(subject="01", band=["high gamma", "low gamma", "beta", "theta", "delta"])
+    save(by_band.z.viz.electrodes(times=moments, spread=10), "3")
+    save(patient.viz.electrodes("region", labels=True), "4a")
+    maps = patient.tfr.event_related(freqs=freqs, by="condition", alpha=0.001).compute()
+    save(maps.sel(condition="word", channel=["G1"]).viz.maps(marks=SOUND), "4b")
+    for number, condition in ((5, "word"), (6, "nonword"), (7, "name")):
+        save(maps.sel(condition=condition).viz.maps(marks=SOUND), number)
+
+    locking = patient.tfr.phase_locking(over="time", freqs=np.geomspace(2, 32, 17)).compute()
+    save(locking.tfr.by_distance(longest=100).viz.locking(), "8a")
+    save(locking.viz.phases(), "8b")
+    coupling = patient.tfr.pac(freqs=6, bands=HIGH_GAMMA).squeeze().compute()
+    print("High gamma follows theta's phase in:", *coupling.channel[coupling.significant].values)
 
 
 if __name__ == "__main__":

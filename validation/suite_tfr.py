@@ -1,4 +1,4 @@
-"""Levels and power of the tests of `.tfr`, and its known answers."""
+"""Known answers of `.tfr`, and levels and power of the tests that `null=` names. The grid has the defaults."""
 
 import functools
 import tempfile
@@ -19,6 +19,7 @@ EPOCH = {"tmin": -1, "tmax": 1.5, "baseline": (-1, -0.5)}
 SOUND = {"modality": ["audio", "both"]}
 HIGH_GAMMA = {"high gamma": (80, 200)}
 STUDIES = 100
+SHIFTS = 'event_related, null="shifts"'
 
 
 @functools.cache
@@ -76,8 +77,8 @@ def coupled(x, since, odd, rng):
     return x * (1 + 0.04 * theta) + theta
 
 
-def maps(data, **options):
-    return data.tfr.event_related(**EPOCH, **options).compute()
+def maps(data, null="shifts", **options):
+    return data.tfr.event_related(**EPOCH, null=null, **options).compute()
 
 
 def contrast(data, correction):
@@ -86,11 +87,15 @@ def contrast(data, correction):
 
 
 def itc(data):
-    return data.prep.epoch(-0.5, 1).tfr.itc(freqs=[10, 20], window=(0, 0.6), decim=20).compute()
+    return (
+        data.prep.epoch(-0.5, 1).tfr.itc(freqs=[10, 20], window=(0, 0.6), decim=20, null="rayleigh").compute()
+    )
 
 
 def pac(data, method):
-    return data.tfr.pac(bands={"high": (100, 125)}, method=method, permutations=99, decim=10).compute()
+    return data.tfr.pac(
+        bands={"high": (100, 125)}, method=method, permutations=99, decim=10, null="shifts"
+    ).compute()
 
 
 def known_answers():
@@ -116,15 +121,15 @@ def known_answers():
             f"{float(own['percent'].mean()):+.0f}% amplitude, largest z {float(own['z'].max()):.1f}, "
             f"{float(own['significant'].mean()):.0%} of cells significant"
         )
-        yield Row(f"event_related, {channel}, 70–150 Hz, 0–0.5 s after sounds", REAL, wanted, found)
+        yield Row(f"{SHIFTS}, {channel}, 70–150 Hz, 0–0.5 s after sounds", REAL, wanted, found)
 
 
 def latencies():
-    errors = {"event_related": [], "contrast": []}
+    errors = {SHIFTS: [], "contrast": []}
     for seed in range(10):
         study = xn.simulate.verbs(seed=seed, contacts=16).sel(subject="01").compute()
         results = {
-            "event_related": study.tfr.event_related(bands=HIGH_GAMMA, where={"condition": "word"}),
+            SHIFTS: study.tfr.event_related(bands=HIGH_GAMMA, null="shifts", where={"condition": "word"}),
             "contrast": study.prep.epoch(-0.3, 1.2).tfr.contrast(
                 levels=("word", "nonword"), bands=HIGH_GAMMA
             ),
@@ -146,23 +151,26 @@ def run():
     data, few = ecog_words(), CENTRES[2:47:11]
     shams = [sham(data, seed) for seed in range(STUDIES)]
     for name, options in (
-        ("event_related", {}),
-        ("event_related, sections of 2 minutes", {"section": 120}),
+        (SHIFTS, {}),
+        (f"{SHIFTS}, sections of 2 minutes", {"section": 120}),
         ('event_related, null="trial_mean" (Canolty et al.)', {"null": "trial_mean"}),
     ):
         yield level(name, SHAM, 0.01, (maps(own, freqs=few, **options) for own in shams))
     others = (maps(sham(data, STUDIES + seed)) for seed in range(40))
-    yield level("event_related, all frequencies", SHAM, 0.01, others)
-    yield level("event_related", "simulated noise", 0.01, (maps(noise(s), freqs=few) for s in range(STUDIES)))
+    yield level(f"{SHIFTS}, all frequencies", SHAM, 0.01, others)
+    yield level(SHIFTS, "simulated noise", 0.01, (maps(noise(s), freqs=few) for s in range(STUDIES)))
     for correction in ("fdr", "cluster"):
         yield level(f"contrast, {correction}", SHAM, 0.01, (contrast(own, correction) for own in shams))
-    yield level("itc", SHAM, 0.01, map(itc, shams))
+    yield level('itc, null="rayleigh"', SHAM, 0.01, map(itc, shams))
     for method in ("mean_vector", "tort"):
         yield level(
-            f"pac, {method}", "simulated noise", 0.05, (pac(noise(s), method) for s in range(STUDIES))
+            f'pac, {method}, null="shifts"',
+            "simulated noise",
+            0.05,
+            (pac(noise(s), method) for s in range(STUDIES)),
         )
     for test, planted, effect, call in (
-        ("event_related", "amplitude +15% for 0.4 s", burst, lambda d: maps(d, bands=HIGH_GAMMA)),
+        (SHIFTS, "amplitude +15% for 0.4 s", burst, lambda d: maps(d, bands=HIGH_GAMMA)),
         (
             'event_related, null="trial_mean"',
             "amplitude +15% for 0.4 s",
@@ -171,9 +179,9 @@ def run():
         ),
         ("contrast, fdr", "amplitude +25% in half", odd_burst, lambda d: contrast(d, "fdr")),
         ("contrast, cluster", "amplitude +25% in half", odd_burst, lambda d: contrast(d, "cluster")),
-        ("itc", "a locked wave of 0.12 SD", locked_wave, itc),
-        ("pac, mean_vector", "4% modulation", coupled, lambda d: pac(d, "mean_vector")),
-        ("pac, tort", "4% modulation", coupled, lambda d: pac(d, "tort")),
+        ('itc, null="rayleigh"', "a locked wave of 0.12 SD", locked_wave, itc),
+        ('pac, mean_vector, null="shifts"', "4% modulation", coupled, lambda d: pac(d, "mean_vector")),
+        ('pac, tort, null="shifts"', "4% modulation", coupled, lambda d: pac(d, "tort")),
     ):
         hits = (call(noise(seed, effect))["significant"][0].any() for seed in range(20))
         yield Row(test, f"simulated, 60 trials: {planted}", "power", rate(hits))

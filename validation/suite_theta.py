@@ -7,7 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import xneuro as xn
 from validation.rates import Row, rate
-from validation.suite_tfr import EPOCH, REAL, SHAM, STUDIES, ecog_words, level, noise, sham
+from validation.suite_tfr import EPOCH, REAL, SHAM, SHIFTS, STUDIES, ecog_words, level, noise, sham
 
 
 def theta_burst(x, since, odd, rng):
@@ -33,17 +33,18 @@ def run():
         test = f"regress, sound's envelope from that of {band[0]}–{band[1]} Hz"
         yield Row(test, REAL, wanted, f"r = {float(found['mean_r']):.2f}, p = {float(found['p']):.3f}")
     slow = data.drop_dims("aux_channel").prep.resample(100).compute()
-    for null, name in (("shifts", "event_related"), ("baseline", 'event_related, null="baseline" (Jaquet)')):
+    for null, name in (("shifts", SHIFTS), ("baseline", 'event_related, null="baseline" (Jaquet)')):
         results = (
             sham(slow, seed).theta.event_related(**EPOCH, null=null).compute() for seed in range(STUDIES)
         )
         yield level(name, SHAM, 0.05, results)
-    results = (noise(seed).theta.event_related(**EPOCH).compute() for seed in range(STUDIES))
-    yield level("event_related", "simulated noise", 0.05, results)
+    results = (noise(seed).theta.event_related(**EPOCH, null="shifts").compute() for seed in range(STUDIES))
+    yield level(SHIFTS, "simulated noise", 0.05, results)
     hits = (
-        noise(seed, theta_burst).theta.event_related(**EPOCH)["significant"][0].any() for seed in range(20)
+        noise(seed, theta_burst).theta.event_related(**EPOCH, null="shifts")["significant"][0].any()
+        for seed in range(20)
     )
-    yield Row("event_related", "simulated, 60 trials: amplitude +50% for 0.6 s", "power", rate(hits))
+    yield Row(SHIFTS, "simulated, 60 trials: amplitude +50% for 0.6 s", "power", rate(hits))
 
     envelope = slow.theta.envelope().compute()
     options = {"window": (0, 0.6), "band": None, "lags": (0, 0.2), "permutations": 199}

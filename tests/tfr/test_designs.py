@@ -1,5 +1,6 @@
 """The tests of `.tfr` on the designs that labs run: paced, overlapping, repeated, blocked and rare events."""
 
+import itertools
 import warnings
 
 import numpy as np
@@ -11,6 +12,7 @@ from scipy import stats
 import xneuro as xn
 from xneuro._model.errors import InputError
 from xneuro._signal.evoked import build_event_matrix, remove_evoked
+from xneuro._stats.blocks import runs_p
 from xneuro._stats.labels import rank_z
 
 SFREQ = 100
@@ -327,3 +329,10 @@ def test_removing_overlapping_responses_equals_least_squares(most_dense, monkeyp
     expected = series.T - dense @ np.linalg.lstsq(dense, series.T)[0] + series.mean(axis=1)
     # The solver is iterative, and stops within a hundredth of the noise's SD.
     assert np.sqrt(np.mean((remove_evoked(series, predictors) - expected.T) ** 2, axis=1)).max() < 0.01
+
+
+def test_the_runs_test_of_a_rare_condition_counts_all_orders():
+    orders = np.array([np.isin(np.arange(12), rare) for rare in itertools.combinations(range(12), 3)])
+    changes = np.count_nonzero(np.diff(orders), axis=1)
+    for count in np.unique(changes):
+        assert runs_p(orders[changes == count][0]) == pytest.approx(np.mean(changes <= count))

@@ -1,5 +1,7 @@
 """Which trials belong together: those that share samples, and those in one run of a condition."""
 
+import math
+
 import numpy as np
 from scipy import special
 
@@ -33,12 +35,14 @@ def number_runs(labels: np.ndarray) -> np.ndarray:
 def runs_p(labels: np.ndarray) -> float:
     """The chance that a random order of `labels` has as many equal neighbours as this one, or more.
 
-    This is the runs test for any number of classes, by the normal approximation with exact moments.
+    This is the runs test. It is exact for two classes, and else normal with exact moments.
     """
     n = len(labels)
     if n < 3:
         return 1.0
     counts = np.unique(labels, return_counts=True)[1].astype(float)
+    if len(counts) == 2:
+        return _exact_runs_p(int(counts[0]), int(counts[1]), int(number_runs(labels)[-1]) + 1)
     pairs = np.sum(counts * (counts - 1))
     triples = np.sum(counts * (counts - 1) * (counts - 2))
     mean = pairs / n
@@ -47,3 +51,17 @@ def runs_p(labels: np.ndarray) -> float:
         return 1.0
     equal_neighbours = np.count_nonzero(labels[1:] == labels[:-1])
     return float(special.ndtr((mean - equal_neighbours + 0.5) / np.sqrt(variance)))
+
+
+def _exact_runs_p(n_first: int, n_second: int, n_runs: int) -> float:
+    """The chance of `n_runs` runs or fewer. For a rare class, the normal tail would be far too thin."""
+    runs = np.arange(2, n_runs + 1)
+    more, fewer = (runs + 1) // 2, runs // 2
+    log_orders = math.log(math.comb(n_first + n_second, n_first))
+
+    def log_splits(n: int, parts: np.ndarray) -> np.ndarray:
+        return special.gammaln(n) - special.gammaln(parts) - special.gammaln(np.maximum(n - parts + 1, 0))
+
+    first_leads = log_splits(n_first, more) + log_splits(n_second, fewer)
+    second_leads = log_splits(n_first, fewer) + log_splits(n_second, more)
+    return min(1.0, float(np.exp(np.logaddexp(first_leads, second_leads) - log_orders).sum()))

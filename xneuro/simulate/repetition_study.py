@@ -1,6 +1,7 @@
 """The study "repetition": words that are heard, imagined and spoken, after Jaquet's thesis."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,14 @@ from xneuro._model.recording import recording
 from xneuro._stats.streams import stream
 from xneuro.simulate.background import assemble, background, neighbour_mixing, shaped, white
 from xneuro.simulate.planted import simulated_study
-from xneuro.simulate.schedules import Interval, apply_drift, check_blocks, check_interval, order_in_blocks
+from xneuro.simulate.schedules import (
+    Interval,
+    apply_drift,
+    check_blocks,
+    check_interval,
+    order_in_blocks,
+    spread_counts,
+)
 from xneuro.simulate.verbs_study import band_taps, left_surface, plateaus
 
 _SFREQ = 1000.0
@@ -44,8 +52,8 @@ class _Design(NamedTuple):
 def repetition(
     *,
     subjects: int = 2,
-    contacts: int = 16,
-    trials: int = 30,
+    contacts: int | Sequence[int] = 16,
+    trials: int | Sequence[int] = 30,
     interval: Interval = None,
     blocks: int | None = None,
     drift: float = 0.0,
@@ -60,9 +68,9 @@ def repetition(
     ----------
     subjects : int, default 2
         The number of patients.
-    contacts : int, default 16
+    contacts : int or one for each patient, default 16
         How many contacts, 13 or more, in strips of eight.
-    trials : int, default 30
+    trials : int or one for each patient, default 30
         Words for each patient. Each gives three events of one second.
     interval : float or (float, float), optional
         Seconds from one event's onset to the next: one value for a fixed pace, or a range; at least 1. By
@@ -90,36 +98,41 @@ def repetition(
     """
     check_count("subjects", subjects)
     check_count("seed", seed, 0)
-    check_count("trials", trials, 2)
-    check_count("contacts", contacts, 13)
-    check_blocks(blocks, 3 * trials)
+    n_trials = spread_counts("trials", trials, subjects, 2)
+    n_contacts = spread_counts("contacts", contacts, subjects, 13)
+    fewest = min(n_trials.values())
+    check_blocks(blocks, 3 * fewest)
     check_between("drift", drift, -2, 2)
-    design = _Design(trials, check_interval(interval), blocks, drift)
+    design = _Design(fewest, check_interval(interval), blocks, drift)
     if design.interval is not None and design.interval[0] < _DURATION:
         raise InputError(f"interval={interval!r} is shorter than a word, {_DURATION:g} s. Give a longer one.")
 
-    names = [f"{number + 1:02d}" for number in range(subjects)]
-    strips = _strips(contacts)
+    strips = {name: _strips(count) for name, count in n_contacts.items()}
     planted = [
         {
             "subject": name,
-            "channel": strips["name"][row],
+            "channel": strips[name]["name"][row],
             "condition": condition,
             "follows": role,
             "direction": "increase" if role == "sound" else "decrease",
             "lag": _LAG,
         }
-        for name in names
+        for name in strips
         for role, (rows, _, conditions) in _ROLES.items()
         for row in rows
         for condition in conditions
     ]
-    return simulated_study(
-        "repetition",
-        {name: _record_subject(seed, name, design, strips) for name in names},
-        planted,
-        {"seed": seed, "subjects": subjects, "contacts": contacts, **design._asdict()},
-    )
+    recordings = {
+        name: _record_subject(seed, name, design._replace(trials=count), strips[name])
+        for name, count in n_trials.items()
+    }
+    arguments = design._asdict() | {
+        "seed": seed,
+        "subjects": subjects,
+        "trials": trials,
+        "contacts": contacts,
+    }
+    return simulated_study("repetition", recordings, planted, arguments)
 
 
 def _strips(contacts: int) -> pd.DataFrame:

@@ -43,3 +43,15 @@ def apply_drift(signal: da.Array, drift: float) -> da.Array:
         1 - drift / 2, 1 + drift / 2, signal.shape[1], chunks=signal.chunks[1:], dtype=np.float32
     )
     return signal * gain
+
+
+def spread_counts(name: str, counts: Any, subjects: int, least: int) -> dict[str, int]:
+    """Each subject's count by name, from one count for all or one for each."""
+    values = list(counts) if np.ndim(counts) else [counts] * subjects
+    if len(values) != subjects:
+        raise InputError(
+            f"{name} has {len(values)} values, and subjects is {subjects}. Give one, or one for each."
+        )
+    for value in values:
+        check_count(name, value, least)
+    return {f"{number + 1:02d}": int(value) for number, value in enumerate(values)}

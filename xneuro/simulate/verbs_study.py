@@ -2,7 +2,8 @@
 
 import functools
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,14 @@ from xneuro._model.recording import recording
 from xneuro._stats.streams import stream
 from xneuro.simulate.background import assemble, background, neighbour_mixing, shaped
 from xneuro.simulate.planted import simulated_study
-from xneuro.simulate.schedules import Interval, apply_drift, check_blocks, check_interval, order_in_blocks
+from xneuro.simulate.schedules import (
+    Interval,
+    apply_drift,
+    check_blocks,
+    check_interval,
+    order_in_blocks,
+    spread_counts,
+)
 
 _SFREQ = 2003.0
 _SIDE = 8
@@ -28,7 +36,7 @@ _REGIONS = {
     "STS": (0.268, [(0, 6), (0, 7), (1, 6), (1, 7)]),
 }
 _COUPLED = [(0, 2), (1, 2)]
-_GAINS = {"word": 1.2, "nonword": 0.3, "name": 1.2}
+_GAINS = {"word": 1.2, "nonword": 0.3, "name": 2.4}
 _THETA, _HIGH_GAMMA = (4.5, 7.5), (80.0, 200.0)
 _THETA_SIZE, _GAMMA_SIZE, _DEPTH = 0.7, 0.25, 0.5
 _BETA, _BETA_SIZE = (14.0, 24.0), 0.5
@@ -55,8 +63,8 @@ class _Design(NamedTuple):
 def verbs(
     *,
     subjects: int = 1,
-    contacts: int = 64,
-    trials: int = 96,
+    contacts: int | Sequence[int] = 64,
+    trials: int | Sequence[int] = 96,
     interval: Interval = None,
     blocks: int | None = None,
     words: int | None = None,
@@ -77,9 +85,9 @@ def verbs(
     ----------
     subjects : int, default 1
         The number of patients.
-    contacts : int, default 64
+    contacts : int or one for each patient, default 64
         How many of the grid's 64 contacts to keep. The first 16 hold every effect on high gamma.
-    trials : int, default 96
+    trials : int or one for each patient, default 96
         Sounds for each patient.
     interval : float or (float, float), optional
         Seconds from one onset to the next: one value for a fixed pace, or a range. Sounds last 0.637 s, so
@@ -89,7 +97,7 @@ def verbs(
     words : int, optional
         How many of the sounds are words, for a rare condition. By default half of those that are no names.
     names : int, default 0
-        How many of the sounds are proper names, a third condition with the response of words.
+        How many of the sounds are proper names, a third condition with twice the response of words.
     responses : bool, default False
         Add a column ``response``, about 0.6 s after words and 0.9 s after other sounds, for trials of
         unequal length.
@@ -118,31 +126,40 @@ def verbs(
     """
     check_count("subjects", subjects)
     check_count("seed", seed, 0)
-    check_count("trials", trials, 2)
-    check_count("contacts", contacts)
-    if contacts > _SIDE**2:
+    n_trials = spread_counts("trials", trials, subjects, 2)
+    n_contacts = spread_counts("contacts", contacts, subjects, 1)
+    if max(n_contacts.values()) > _SIDE**2:
         raise InputError(f"contacts={contacts} is more than the grid has. Give 1 to {_SIDE**2}.")
+    fewest = min(n_trials.values())
     design = _Design(
-        trials, check_interval(interval), blocks, words, names, responses, drift, evoked, rhythms
+        fewest, check_interval(interval), blocks, words, names, responses, drift, evoked, rhythms
     )
     _check_design(design)
 
-    patients = [f"{number + 1:02d}" for number in range(subjects)]
-    grid = _lay_grid().iloc[:contacts]
+    recordings, planted = {}, []
+    for name in n_trials:
+        grid = _lay_grid().iloc[: n_contacts[name]]
+        recordings[name] = _record_subject(seed, name, design._replace(trials=n_trials[name]), grid)
+        planted += _list_effects(name, grid)
+    arguments = design._asdict() | {
+        "seed": seed,
+        "subjects": subjects,
+        "trials": trials,
+        "contacts": contacts,
+    }
+    return simulated_study("verbs", recordings, planted, arguments)
+
+
+def _list_effects(subject: str, grid: pd.DataFrame) -> list[dict[str, Any]]:
     rows = []
     for contact in grid.itertuples():
-        shared = {"channel": contact.name, "region": contact.region}
+        shared = {"subject": subject, "channel": contact.name, "region": contact.region}
         if contact.region in _REGIONS:
             onset = _REGIONS[contact.region][0]
             rows.append(shared | {"effect": "response", "onset": onset, "offset": onset + _DURATION})
         if divmod(contact.Index, _SIDE) in _COUPLED:
             rows.append(shared | {"effect": "coupling", "phase": np.pi})
-    return simulated_study(
-        "verbs",
-        {name: _record_subject(seed, name, design, grid) for name in patients},
-        [{"subject": name, **row} for name in patients for row in rows],
-        {"seed": seed, "subjects": subjects, "contacts": contacts, **design._asdict()},
-    )
+    return rows
 
 
 def _check_design(design: _Design) -> None:

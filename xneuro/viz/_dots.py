@@ -16,6 +16,7 @@ from xneuro.viz._panels import Panel, Shown
 from xneuro.viz._wording import shortened
 
 _MOST_FOLDS = 30
+_LONGEST_NAME = 40
 
 
 def sheet_of_rows(titles: Sequence[str], names: Sequence[str], rows: int, row: float, ax: Ax) -> Sheet:
@@ -75,7 +76,7 @@ def draw_scores(shown: Shown, dims: Sequence[str], ax: Ax) -> Figure:
         axes.set_xlim(-0.02, 1.02)
     else:
         axes.axvline(0, color=GREY, linewidth=0.7)
-    name_rows(axes, list(rows), shown.label)
+    name_rows(axes, list(rows), shown.label, _LONGEST_NAME)
     sheet.legend(keys)
     return sheet.figure
 

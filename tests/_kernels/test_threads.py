@@ -1,5 +1,12 @@
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import pytest
+
+from xneuro._kernels import threads
 
 # In a process of its own, since thread limits are the process's.
 SCRIPT = """
@@ -22,3 +29,29 @@ with threadpool_limits(1):
 
 def test_blas_has_one_thread_in_any_task_and_is_the_users_again_afterwards():
     subprocess.run([sys.executable, "-c", SCRIPT], check=True)
+
+
+class PerThreadLibrary(threading.local):
+    """As threadpoolctl presents MKL, or OpenBLAS on OpenMP: each thread has a count of its own."""
+
+    user_api = "blas"
+    count = 8
+
+    def __init__(self, internal_api, threading_layer):
+        self.internal_api, self.threading_layer = internal_api, threading_layer
+
+    def get_num_threads(self):
+        return self.count
+
+    def set_num_threads(self, count):
+        self.count = count
+
+
+@pytest.mark.parametrize("build", [("openblas", "openmp"), ("mkl", "intel")])
+def test_a_limit_that_is_kept_for_each_thread_holds_in_the_tasks_own(build, monkeypatch):
+    library, real = PerThreadLibrary(*build), threads._controller()
+    controller = SimpleNamespace(lib_controllers=[library], limit=real.limit)
+    monkeypatch.setattr(threads, "_controller", lambda: controller)
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(threads.serial(library.get_num_threads)).result() == 1
+        assert pool.submit(library.get_num_threads).result() == 8

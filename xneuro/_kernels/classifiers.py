@@ -12,6 +12,7 @@ one of scikit-learn's, which the tests use as its oracle:
 import numba
 import numpy as np
 
+from xneuro._kernels import cache  # noqa: F401  (these kernels inline those of mrmr)
 from xneuro._kernels.mrmr import rank, standardize
 
 LINEAR, RBF, KNN, GP = range(4)

@@ -1,11 +1,12 @@
 """What a task needs of its process: one thread for BLAS, since Dask owns the parallelism, and quick memory."""
 
+import contextlib
 import ctypes
 import functools
 import os
 import platform
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, ParamSpec, TypeVar
 
@@ -14,7 +15,8 @@ from threadpoolctl import ThreadpoolController
 P = ParamSpec("P")
 R = TypeVar("R")
 
-# The limit holds for the whole process, so the first task in sets it and the last one out lifts it.
+# With most builds of BLAS the limit holds for the whole process, so the first task in sets it and the last one
+# out lifts it.
 _lock = threading.Lock()
 _running = 0
 _limit: Any = None
@@ -42,7 +44,7 @@ def _reuse_freed_memory() -> None:
         mallopt(trim_threshold, 2**26)
 
 
-def _in_passing(call: Callable[[], R]) -> R:
+def _call_in_new_thread(call: Callable[[], R]) -> R:
     """`call()` in a thread that ends with it.
 
     threadpoolctl obeys only the first live thread that set a limit. Were that one of Dask's, it would ignore
@@ -52,23 +54,48 @@ def _in_passing(call: Callable[[], R]) -> R:
         return thread.submit(call).result()
 
 
+@contextlib.contextmanager
+def _limit_process() -> Iterator[None]:
+    global _running, _limit
+    with _lock:
+        if not _running:
+            _limit = _call_in_new_thread(lambda: _controller().limit(limits=1, user_api="blas"))
+        _running += 1
+    try:
+        yield
+    finally:
+        with _lock:
+            _running -= 1
+            if not _running:
+                _call_in_new_thread(_limit.restore_original_limits)
+
+
+@contextlib.contextmanager
+def _limit_this_thread() -> Iterator[None]:
+    """MKL, and any BLAS on OpenMP, keep a limit for each thread that calls them."""
+    libraries = [
+        library
+        for library in _controller().lib_controllers
+        if library.user_api == "blas"
+        and (library.internal_api == "mkl" or getattr(library, "threading_layer", None) == "openmp")
+    ]
+    counts = [library.get_num_threads() for library in libraries]
+    for library in libraries:
+        library.set_num_threads(1)
+    try:
+        yield
+    finally:
+        for library, count in zip(libraries, counts, strict=True):
+            library.set_num_threads(count)
+
+
 def serial(function: Callable[P, R]) -> Callable[P, R]:
     """Decorate a task so that BLAS has one thread while it runs."""
 
     @functools.wraps(function)
     def limited(*args: P.args, **options: P.kwargs) -> R:
-        global _running, _limit
         _reuse_freed_memory()
-        with _lock:
-            if not _running:
-                _limit = _in_passing(lambda: _controller().limit(limits=1, user_api="blas"))
-            _running += 1
-        try:
+        with _limit_process(), _limit_this_thread():
             return function(*args, **options)
-        finally:
-            with _lock:
-                _running -= 1
-                if not _running:
-                    _in_passing(_limit.restore_original_limits)
 
     return limited

@@ -9,7 +9,7 @@ from typing import Any
 
 from xneuro._model.errors import InputError, StoreError, XneuroError
 from xneuro.io.store.filling import fill
-from xneuro.io.store.layout import WORK, Location, Manifest, check_target
+from xneuro.io.store.layout import WORK, Location, Manifest, check_target, read_manifest
 from xneuro.io.store.planning import Plan, Step, make_plan
 from xneuro.io.store.replacing import finish_swap, locate_successors, replace_subjects
 from xneuro.io.store.requests import Request
@@ -28,7 +28,7 @@ def write_store(location: Location, request: Request) -> None:
         _tidy(location, seen, request, plan)
         if request.reading_call:
             _warn_of_reading(location, request)
-        print(f"{location} already holds this, so nothing is written.", file=sys.stderr)
+        _say(f"{location} already holds this, so nothing is written.")
         return
 
     with sole_writer(location) as writer:
@@ -57,6 +57,11 @@ def _is_done(plan: Plan, request: Request) -> bool:
     return is_kept and not plan.dropped and not request.failures
 
 
+def _say(message: str) -> None:
+    encoding = getattr(sys.stderr, "encoding", None) or "utf-8"
+    print(message.encode(encoding, "backslashreplace").decode(encoding), file=sys.stderr)
+
+
 def _list_fingerprints(manifest: Manifest) -> list[tuple[Any, str]]:
     return [(entry["subject"], entry["fingerprint"]) for entry in manifest["groups"]]
 
@@ -69,6 +74,9 @@ def _tidy(location: Location, seen: Manifest, request: Request, plan: Plan) -> N
     """If the store may be written, remove a killed call's lock, and spare the next call a comparison of samples."""
     stored = {entry["subject"]: entry.get("inputs") for entry in seen["groups"]}
     has_new_inputs = any(stored[name] != part.inputs for name, part in request.parts.items())
+    # Where there are no locks, becoming the writer would end a call that is still running.
+    if not all(entry["complete"] for entry in seen["groups"]) or read_manifest(locate_successors(location)):
+        return
     if has_new_inputs or (location.is_local and location.list_folder(WORK)):
         with contextlib.suppress(StoreError), sole_writer(location) as writer:
             if has_new_inputs and check_target(location) == seen:

@@ -5,7 +5,13 @@ from tests.decode.arrays import SHORT, courses, measures, pairs, pdc_noise, word
 from tests.recordings import unequal_subjects
 from xneuro import stack_subjects
 
-EAGER = ["decode.compare"]
+EAGER = [
+    "decode.compare",
+    "decode.compare_sounds",
+    "decode.mean_scores",
+    "decode.site_table",
+    "decode.stimulated_pairs",
+]
 
 
 def unequal_courses():

@@ -22,7 +22,7 @@ def information():
 
 @functools.cache
 def measures():
-    kept = ["power", "coreness", "in_strength", "out_strength"]
+    kept = ["power", "coreness", "in_strength", "out_strength", "density"]
     return {name: netdi(own)[kept].compute() for name, own in unequal_trials().items()}
 
 
@@ -37,6 +37,16 @@ CASES = [
     Case(
         "graph.connections", unequal_trials, lambda d: d.graph.connections(**ESTIMATE, permutations=19), 130
     ),
+    Case(
+        "graph.connections by the conditional copula",
+        unequal_trials,
+        lambda d: d.graph.connections(
+            **ESTIMATE | {"memory": 1}, estimator="copula", conditional=True, permutations=19
+        ),
+        170,
+    ),
+    Case("graph.core", information, lambda d: d.graph.core(), 40),
+    Case("graph.peaks", measures, lambda d: d.graph.peaks(n=2), 70),
     Case("graph.power", unequal_trials, lambda d: d.graph.power(**WINDOWS, bands=BANDS), 60),
     Case("graph.change", information, lambda d: d.graph.change(), 40),
     Case("graph.threshold", information, lambda d: d.graph.threshold(density=0.3, reference="onset+0"), 70),

@@ -14,16 +14,14 @@ from tests.decode.arrays import FACES, NUMBERS, TREE, courses, study, trials
 from tests.decode.plain import counterpart, nested_predictions, pipeline
 from xneuro._model.errors import InputError
 from xneuro._stats.accuracy import accuracy_interval
-from xneuro.decode._samples import samples_of
+from xneuro.decode._samples import plan_folds
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 
 
 def folds_of(data, folds=5, inner_folds=4):
     options = {"groups": None, "repeats": 1, "seed": 0}
-    design = samples_of(
-        [data], None, label="condition", folds=folds, inner_folds=inner_folds, **options
-    ).design
+    design = plan_folds([data], label="condition", folds=folds, inner_folds=inner_folds, **options)
     return design.splits(design.labels, 0, nested=True)
 
 
@@ -122,7 +120,8 @@ def test_groups_keep_a_trials_twins_from_giving_it_away():
     data = sentences.isel(trial=np.arange(120) // 3).assign_coords(sentence=("trial", np.arange(120) // 3))
     data = data.assign_coords(trial=np.arange(120)) + 0.1 * trials(1, 120, 60).values
     options = {"n_features": None, "permutations": 39}
-    assert data.decode.classify(**options)["accuracy"] > 0.8
+    assert data.decode.classify(design="ignore", **options)["accuracy"] > 0.8
+    assert data.decode.classify(**options)["accuracy"] < 0.7
     grouped = data.decode.classify(groups="sentence", **options).compute()
     assert grouped["accuracy_low"] < 0.5 < grouped["accuracy_high"] and not grouped["significant"]
 
@@ -159,7 +158,7 @@ def test_a_thousand_permutations_spread_over_workers_and_agree_on_every_schedule
     with dask.config.set(scheduler=None), Client(**cluster), get_task_stream() as tasks:
         xr.testing.assert_identical(lazy.compute(), alone)
     assert alone.sizes["permutation"] == 1000
-    assert len({task["worker"] for task in tasks.data if "null" in str(task["key"])}) == 2
+    assert len({task["worker"] for task in tasks.data if "score_permutations" in str(task["key"])}) == 2
 
 
 def test_nan_features_and_trials_are_logged_and_equal_their_absence():

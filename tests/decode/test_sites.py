@@ -91,7 +91,8 @@ def test_groups_keep_pairs_that_share_a_contact_together():
     table = pd.DataFrame(rows, columns=["first", "second", "language", "strip"])
     options = {"feature_sets": {"all": ["power", "coreness"]}, "classifiers": {"gp": "gp"}, **QUICK}
     data = measures(0, 80, 50)
-    assert data.decode.language_sites(table, **options)["accuracy"] > 0.75
+    assert data.decode.language_sites(table, design="ignore", **options)["accuracy"] > 0.75
+    assert data.decode.language_sites(table, **options)["accuracy_low"] < 0.5
     assert data.decode.language_sites(table, groups="strip", **options)["accuracy_low"] < 0.5
 
 

@@ -11,6 +11,8 @@ RELEASED = json.loads(Path(__file__).with_name("interface-1.json").read_text())
 # Defaults that changed, as (call, parameter): the old one gave wrong verdicts, or the new one means the same.
 CHANGED_DEFAULTS = {
     (".erc.connections", "controls"),
+    (".graph.connections", "instantaneous"),
+    (".graph.netdi", "instantaneous"),
     (".tfr.event_related", "null"),
     (".theta.event_related", "null"),
 }

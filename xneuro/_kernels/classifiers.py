@@ -13,7 +13,7 @@ import numba
 import numpy as np
 
 from xneuro._kernels import cache  # noqa: F401  (these kernels inline those of mrmr)
-from xneuro._kernels.mrmr import rank, standardize
+from xneuro._kernels.mrmr import rank, rank_by_information, standardize
 
 LINEAR, RBF, KNN, GP = range(4)
 _NEIGHBOURS = 5
@@ -28,12 +28,15 @@ def cross_predict(
     counts: np.ndarray,
     costs: np.ndarray,
     kind: int,
+    gamma: float,
+    by_information: bool,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Predict the rows of each fold of `values` (row, feature) from the labelled rows outside it.
 
     A row whose label is −1 trains nothing, and one whose fold is −1 is not predicted. `counts` rise.
     Returns predictions (count, cost, row), and each fold's ranking (fold, rank) for the counts that select.
-    One ranking serves every count, and one kernel matrix every cost.
+    One ranking serves every count, and one kernel matrix every cost. `gamma` takes the place of 1 / k in
+    the kernel unless it is 0, and `by_information` ranks by mutual information.
     """
     width = values.shape[1]
     depth = max([0] + [count for count in counts if count < width])
@@ -46,11 +49,13 @@ def cross_predict(
         train = train[np.argsort(labels[train], kind="mergesort")]
         known = labels[train]
         scaled = standardize(values, np.concatenate((train, test)), len(train))
-        if depth:
+        if depth and by_information:
+            rankings[fold] = rank_by_information(scaled[: len(train)], known, depth)
+        elif depth:
             rankings[fold] = rank(scaled[: len(train)], known, depth)
         for a, count in enumerate(counts):
             kept = scaled if count >= width else _columns(scaled, rankings[fold, :count])
-            kernel = _kernel(kept, len(train), kind)
+            kernel = _kernel(kept, len(train), kind, gamma if gamma > 0 else 1 / kept.shape[1])
             for b, cost in enumerate(costs):
                 votes = _neighbour_votes(kernel, known) if kind == KNN else _duels(kernel, known, cost, kind)
                 for i, row in enumerate(test):
@@ -68,10 +73,9 @@ def _columns(values: np.ndarray, columns: np.ndarray) -> np.ndarray:
 
 
 @numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
-def _kernel(scaled: np.ndarray, n_train: int, kind: int) -> np.ndarray:
+def _kernel(scaled: np.ndarray, n_train: int, kind: int, gamma: float) -> np.ndarray:
     """(row, training row): the kernel, or for KNN the squared distance."""
     out = scaled @ scaled[:n_train].T
-    gamma = 1 / scaled.shape[1]
     if kind == LINEAR:
         out *= np.float32(gamma)
         return out
@@ -80,9 +84,9 @@ def _kernel(scaled: np.ndarray, n_train: int, kind: int) -> np.ndarray:
         for f in range(scaled.shape[1]):
             norms[i] += scaled[i, f] * scaled[i, f]
     for i in range(len(out)):
-        row, own = out[i], norms[i]
+        row, norm = out[i], norms[i]
         for j in range(n_train):
-            distance = (own + norms[j] - 2 * row[j]) * gamma
+            distance = (norm + norms[j] - 2 * row[j]) * gamma
             row[j] = distance if kind == KNN else _decay(distance)
     return out
 
@@ -123,17 +127,17 @@ def _duels(kernel: np.ndarray, labels: np.ndarray, cost: float, kind: int) -> np
             m = sizes[a] + sizes[b]
             for i in range(m):
                 rows[i] = starts[a] + i if i < sizes[a] else starts[b] + i - sizes[a]
-            own = kernel[:n]
+            of_two = kernel[:n]
             if m < n:
-                own = room[: m * m].reshape(m, m)
+                of_two = room[: m * m].reshape(m, m)
                 for i in range(m):
                     for j in range(m):
-                        own[i, j] = kernel[rows[i], rows[j]]
+                        of_two[i, j] = kernel[rows[i], rows[j]]
             if kind == GP:
-                bias = _laplace(own, sizes[a], work[0])
+                bias = _laplace(of_two, sizes[a], work[0])
             else:
                 share = cost * n / len(present)
-                bias = _support_vectors(own, sizes[a], share / sizes[a], share / sizes[b], work)
+                bias = _support_vectors(of_two, sizes[a], share / sizes[a], share / sizes[b], work)
             for t in range(len(votes)):
                 decision = bias
                 for i in range(m):

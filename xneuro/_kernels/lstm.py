@@ -14,7 +14,7 @@ _BATCH = 64
 _STEPS_A_ROUND = 25
 _AT_ONCE = 1024
 _PATIENCE = 6
-_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.adam(1e-2))
+_OPTIMISER = optax.chain(optax.clip_by_global_norm(1.0), optax.scale_by_adam())
 
 
 class Sequences(NamedTuple):
@@ -65,7 +65,9 @@ def _logits(network: Network, windows: jax.Array) -> jax.Array:
 
 
 @jax.jit
-def _round(network: Network, state: Any, batches: tuple[jax.Array, jax.Array, jax.Array]) -> Any:
+def _round(
+    network: Network, state: Any, batches: tuple[jax.Array, jax.Array, jax.Array], learning_rate: float
+) -> Any:
     def loss(network: Network, windows: jax.Array, labels: jax.Array, weights: jax.Array) -> jax.Array:
         logits = jax.vmap(network)(windows)
         return (weights * optax.softmax_cross_entropy_with_integer_labels(logits, labels)).mean()
@@ -73,6 +75,7 @@ def _round(network: Network, state: Any, batches: tuple[jax.Array, jax.Array, ja
     def step(carry: Any, batch: Any) -> Any:
         network, state = carry
         updates, state = _OPTIMISER.update(jax.grad(loss)(network, *batch), state)
+        updates = jax.tree.map(lambda update: -learning_rate * update, updates)
         return (optax.apply_updates(network, updates), state), None
 
     return jax.lax.scan(step, (network, state), batches)[0]
@@ -92,6 +95,7 @@ def train(
     hidden: int,
     steps: int,
     rng: np.random.Generator,
+    learning_rate: float = 0.01,
 ) -> tuple[Network, float]:
     """The network with the least class-weighted cross-entropy on `validation` in `steps` of Adam, and that loss."""
     network = _network(training.values.shape[1], hidden, classes, rng)
@@ -102,7 +106,8 @@ def train(
     best, least, waited = network, np.inf, 0
     for _ in range(-(-steps // _STEPS_A_ROUND)):
         which = rng.integers(len(labels), size=(_STEPS_A_ROUND, _BATCH))
-        network, state = _round(network, state, (training.windows(which), labels[which], weights[which]))
+        batches = (training.windows(which), labels[which], weights[which])
+        network, state = _round(network, state, batches, learning_rate)
         scores = logits(network, validation).astype(float)
         errors = np.logaddexp.reduce(scores, axis=1) - scores[np.arange(len(scores)), validation.labels]
         loss = float(np.mean(validation.weights() * errors))

@@ -42,9 +42,9 @@ def f_statistic(scaled: np.ndarray, labels: np.ndarray) -> np.ndarray:
     sizes = np.bincount(labels)
     sums = np.zeros((len(sizes), width), scaled.dtype)
     for i in range(n):
-        row, own = scaled[i], sums[labels[i]]
+        row, of_class = scaled[i], sums[labels[i]]
         for f in range(width):
-            own[f] += row[f]
+            of_class[f] += row[f]
     between = np.zeros(width)
     for c in range(len(sizes)):
         if sizes[c]:
@@ -84,6 +84,52 @@ def rank(scaled: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
                 quotient = relevance[f] / redundancy[f]
                 score[f] = quotient if redundancy[f] < copy else min(quotient, zero)
     return order
+
+
+@numba.njit(cache=True, nogil=True)
+def rank_by_information(scaled: np.ndarray, labels: np.ndarray, count: int) -> np.ndarray:
+    """The first `count` features by the criterion of Peng, Long and Ding (2005).
+
+    That is a feature's mutual information with the labels, less its mean mutual information with those
+    already chosen. Each feature is first cut into three states, at one SD below and above its mean.
+    """
+    n, width = scaled.shape
+    states = np.empty((width, n), np.int64)
+    for i in range(n):
+        for f in range(width):
+            states[f, i] = 1 + (scaled[i, f] > 1) - (scaled[i, f] < -1)
+
+    relevance = _information_with(states, labels.astype(np.int64))
+    redundancy = np.zeros(width)
+    order = np.empty(min(count, width), np.int64)
+    for step in range(len(order)):
+        score = relevance - redundancy / max(step, 1)
+        # Few states make ties common, and rounding must not break them.
+        best = np.argmax(score > score.max() - 1e-12)
+        order[step] = best
+        relevance[best] = -np.inf
+        redundancy += _information_with(states, states[best])
+    return order
+
+
+@numba.njit(cache=True, nogil=True)
+def _information_with(states: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """The mutual information in nats of each feature of `states` (feature, row) with `other` (row)."""
+    width, n = states.shape
+    sizes = np.bincount(other)
+    joint = np.empty((3, len(sizes)), np.int64)
+    information = np.zeros(width)
+    for f in range(width):
+        joint[:] = 0
+        for i in range(n):
+            joint[states[f, i], other[i]] += 1
+        for state in range(3):
+            in_state = joint[state].sum()
+            for value in range(len(sizes)):
+                in_both = joint[state, value]
+                if in_both:
+                    information[f] += in_both / n * np.log(in_both * n / (in_state * sizes[value]))
+    return information
 
 
 @numba.njit(cache=True, nogil=True)

@@ -28,17 +28,30 @@ def balanced_accuracy(counts: np.ndarray) -> np.ndarray:
     return ratio(np.nansum(each, axis=-1), (~np.isnan(each)).sum(axis=-1))
 
 
-def accuracy_interval(accuracy: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A 95% Wilson interval of a cross-validated balanced accuracy, given each class's independent samples.
+def plain_accuracy(counts: np.ndarray) -> np.ndarray:
+    """The share of right answers in `counts` (..., true, predicted)."""
+    return ratio(np.trace(counts, axis1=-2, axis2=-1), counts.sum(axis=(-2, -1)))
 
-    A mean of K recalls is as precise as K² / Σ(1 / size) samples. That number is halved: each sample both
-    trains and tests, so a chance likeness of two samples counts twice, which up to doubles the variance.
+
+def wilson_interval(share: np.ndarray, n_samples: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """A 95% Wilson interval of a cross-validated `share` of `n_samples` independent samples.
+
+    Their number is halved: each sample both trains and tests, so a chance likeness of two samples counts
+    twice, which up to doubles the variance.
     """
-    n = len(sizes) ** 2 / (1 / sizes).sum() / 2
-    centre = accuracy + _Z_95**2 / (2 * n)
-    reach = _Z_95 * np.sqrt(accuracy * (1 - accuracy) / n + _Z_95**2 / (4 * n**2))
-    low, high = ((centre + sign * reach) / (1 + _Z_95**2 / n) for sign in (-1, 1))
-    return np.clip(low, 0, accuracy), np.clip(high, accuracy, 1)
+    n = n_samples / 2
+    centre = share + _Z_95**2 / (2 * n)
+    reach = _Z_95 * np.sqrt(share * (1 - share) / n + _Z_95**2 / (4 * n**2))
+    scale = 1 + _Z_95**2 / n
+    return np.clip((centre - reach) / scale, 0, share), np.clip((centre + reach) / scale, share, 1)
+
+
+def accuracy_interval(accuracy: np.ndarray, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The interval of a balanced accuracy, given each class's number of independent samples.
+
+    A mean of K recalls is as precise as a share of K² / Σ(1 / size) samples.
+    """
+    return wilson_interval(accuracy, len(sizes) ** 2 / (1 / sizes).sum())
 
 
 def corrected_t(differences: np.ndarray, folds: int) -> tuple[np.ndarray, np.ndarray]:

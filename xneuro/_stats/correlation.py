@@ -21,7 +21,7 @@ def spearman(x: np.ndarray, y: np.ndarray, *, independent: bool = False) -> tupl
     r, effective = float(np.clip(ranks[0] @ ranks[1], -1, 1)), float(n)
     if not independent:
         lags = np.arange(1, max(1, n // 5) + 1)
-        first, second = (np.correlate(own, own, "full")[n - 1 + lags] * n / (n - lags) for own in ranks)
+        first, second = (np.correlate(rank, rank, "full")[n - 1 + lags] * n / (n - lags) for rank in ranks)
         effective = n / max(1, 1 + 2 * first @ second)
     if effective <= 2:
         return r, 1.0

@@ -1,5 +1,6 @@
 """Language sites from power and network measures, with stimulation as the truth (NetDI)."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,34 +10,44 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xneuro._analysis.calls import per_subject, recorded
+from xneuro._analysis.calls import each_subject, recorded
+from xneuro._analysis.design import note_design
 from xneuro._analysis.options import check_choice, check_count, check_pair
-from xneuro._analysis.outputs import take_output
 from xneuro._model import drops
 from xneuro._model.channels import coords_on
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import as_list
 from xneuro._model.schema import text_array
-from xneuro._model.subjects import subject_of, subject_prefix
-from xneuro._model.tasks import object_task, one_task
-from xneuro._stats.accuracy import corrected_t, ratio, recalls
-from xneuro._stats.corrections import fdr
+from xneuro._model.subjects import stack, subject_of, subject_prefix
+from xneuro._model.tasks import one_task
 from xneuro.decode._crossvalidation import CrossValidation
 from xneuro.decode._folds import FoldPlan
-from xneuro.decode._models import model_of
-from xneuro.decode._pairs import read_stimulated_pairs
+from xneuro.decode._models import Model, build_model
+from xneuro.decode._rates import add_rates
 from xneuro.decode._reporting import check_test, mark_leaky, side_by_side, with_missing, with_p
+from xneuro.decode._safeguards import DESIGN_CHECKS, DesignCheck, fit_to_pairs
 from xneuro.decode._samples import Samples
+from xneuro.decode._stimulation_table import (
+    TooFewPairsError,
+    check_table,
+    read_labelled_pairs,
+    select_subject,
+)
 from xneuro.decode.hierarchy import nodes_of
 
-_NETWORK = {
+_NETWORK_SETS = {
     "in": ("in_strength",),
     "out": ("out_strength",),
     "in+out": ("in_strength", "out_strength"),
     "coreness": ("coreness",),
 }
-FEATURE_SETS = {"power": ("power",)} | _NETWORK | {f"{k}+power": (*v, "power") for k, v in _NETWORK.items()}
+FEATURE_SETS = {
+    "power": ("power",),
+    **_NETWORK_SETS,
+    **{f"{name}+power": (*measures, "power") for name, measures in _NETWORK_SETS.items()},
+}
 CLASSIFIERS = {"knn": "knn", "svm": "linear", "gp": "gp"}
+_SCORES = ["accuracy", "accuracy_low", "accuracy_high", "confusion", "fold_accuracy"]
 _TESTED_REPEATS = 3
 
 
@@ -50,8 +61,9 @@ def language_sites(
     band: str = "high_gamma",
     feature_sets: Mapping[str, Sequence[str]] | None = None,
     classifiers: Mapping[str, Any] | None = None,
-    folds: int = 5,
+    folds: int | str = 5,
     groups: str | None = None,
+    design: DesignCheck = "auto",
     repeats: int = 100,
     permutations: int = 200,
     alpha: float = 0.05,
@@ -60,93 +72,130 @@ def language_sites(
 ) -> xr.Dataset:
     """Tell the pairs of contacts whose stimulation disturbed language from the rest, within each subject.
 
-    Takes the result of `graph.netdi`, or any Dataset of measures on `channel`. A pair's features are those of
-    its two contacts, entered in both orders and kept in one fold. Gives, on (classifier, feature_set), the
-    balanced `accuracy` with its interval, `sensitivity`, `specificity`, `precision`, `roc_distance` from the
-    perfect classifier, `confusion`, `fold_accuracy` and `p`, which is corrected over all of them. On
-    (feature_set, versus) it gives the `difference` in accuracy, averaged over classifiers, with `difference_t`
-    corrected for overlapping folds and `difference_p` corrected by FDR.
+    A pair's features are those of its two contacts, entered in both orders and kept in one fold. In a study,
+    a subject with too few pairs of either class gets NaN, and the reason is in `xn.drop_log`.
 
     Parameters
     ----------
-    pairs, contacts, label
-        A row for each stimulated pair, with its `subject`; the two columns of channel names; and the column
-        that says whether language was disturbed.
-    band
+    data : xarray.Dataset
+        The result of `graph.netdi`, or any measures on `channel`.
+    pairs : pandas.DataFrame
+        A row for each stimulated pair, with its `subject`, as `stimulated_pairs` gives it.
+    contacts : (str, str), default ("first", "second")
+        The table's two columns of channel names.
+    label : str, default "language"
+        The column that says whether language was disturbed. Pairs in which it is empty are left out.
+    band : str, default "high_gamma"
         Which band to take of a measure that has several.
-    feature_sets
-        Names of the data's variables, by set. By default the paper's nine, of `power`, `in_strength`,
-        `out_strength` and `coreness`.
-    classifiers
+    feature_sets : dict, optional
+        Names of the data's variables, by set. By default the nine of Yellapantula et al., made of `power`,
+        `in_strength`, `out_strength` and `coreness`.
+    classifiers : dict, optional
         Estimators as for `classify`, by name. By default kNN, a linear SVM and a Gaussian process.
-    groups
-        A column of the table, such as the strip, whose pairs stay in one fold. Pairs that share a contact are
-        alike, so without it the question is whether a pair can be told from its labelled neighbours.
-    repeats, permutations
-        The permutation test takes the first three repeats, of the true labels and of each draw alike.
-    leaky
-        Let a pair's two orders fall in different folds, as the paper does. For comparison only.
+    folds : int or "pair", default 5
+        A number of stratified folds, or "pair" to leave one pair out. That needs only two pairs of each class,
+        is not repeated, and gives no test of the differences.
+    groups : str, optional
+        A column of the table, such as the strip, whose pairs stay in one fold.
+    design : {"auto", "ignore"}, default "auto"
+        Pairs that share a contact share half of their features, so even noise tells a pair from its labelled
+        neighbours. "auto" counts adjoining pairs of one label as one sample, and never trains on a neighbour
+        of a test pair. "ignore" takes pairs as independent.
+    repeats : int, default 100
+        How many times to split into folds.
+    permutations : int, default 200
+        How many times to permute the labels; 0 leaves the test out. The test takes the first three repeats,
+        of the true labels and of each draw alike.
+    alpha : float, default 0.05
+        The level of the tests.
+    leaky : bool, default False
+        Let a pair's two orders fall in different folds, as Yellapantula et al. do. For comparison only.
+    %(seed)s
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy. On (subject, classifier, feature_set): the balanced ``accuracy``, ``sensitivity``,
+        ``specificity`` and ``precision``, each with a 95% interval (``_low``, ``_high``); ``roc_distance`` from
+        the perfect classifier; ``confusion`` and ``fold_accuracy``; and ``p``, corrected over all of them. On
+        (subject, feature_set, versus): the ``difference`` in accuracy, averaged over classifiers, with
+        ``difference_t``, which allows for overlapping folds, and ``difference_p``, corrected by FDR.
+
+    References
+    ----------
+    Yellapantula et al. (2020), NetDI. Nadeau and Bengio (2003), for the t test over folds.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=20).prep.epoch(-0.6, 2.6)
+    >>> names = trials["channel"].values
+    >>> pairs = pd.DataFrame({"first": names[::2], "second": names[1::2], "language": [True, False] * 5})
+    >>> trials.graph.netdi(permutations=0).decode.language_sites(pairs)["sensitivity"].dims
+    ('subject', 'classifier', 'feature_set')
     """
-    check_count("folds", folds, 2)
+    if isinstance(folds, str):
+        check_choice("folds", folds, ["pair"])
+    else:
+        check_count("folds", folds, 2)
     check_count("repeats", repeats)
+    check_choice("design", design, DESIGN_CHECKS)
     check_test(permutations, alpha)
-    sets = {name: as_list(own) for name, own in _named("feature_sets", feature_sets, FEATURE_SETS).items()}
-    nodes = tuple(nodes_of([(), ()]))
-    models = {
-        name: replace(model_of(estimator, None, None, seed), nodes=nodes)
-        for name, estimator in _named("classifiers", classifiers, CLASSIFIERS).items()
+    columns = check_pair("contacts", contacts)
+    n_subjects = data.sizes.get("subject", 1)
+    check_table(pairs, [*columns, label, *([groups] if groups else [])], n_subjects)
+
+    sets = {
+        name: as_list(names)
+        for name, names in _check_named("feature_sets", feature_sets, FEATURE_SETS).items()
     }
-    if data.sizes.get("subject", 1) > 1 and isinstance(pairs, pd.DataFrame) and "subject" not in pairs:
-        raise InputError("The data has several subjects. Give the table of pairs a column called subject.")
+    measure_names = list(dict.fromkeys(name for names in sets.values() for name in names))
+    two_classes = tuple(nodes_of([(), ()]))
+    models = {
+        name: replace(build_model(estimator, None, None, seed), nodes=two_classes)
+        for name, estimator in _check_named("classifiers", classifiers, CLASSIFIERS).items()
+    }
 
-    def one(part: xr.Dataset) -> xr.Dataset:
-        measures = _measures(part, list(dict.fromkeys(name for own in sets.values() for name in own)), band)
-        columns = check_pair("contacts", contacts)
-        table, entries = read_stimulated_pairs(
-            pairs, subject_of(part), part["channel"].values.tolist(), columns, label, groups
-        )
-        units = np.arange(2 * len(table)) // (1 if leaky else 2)
-        together = pd.factorize(table["group"])[0].repeat(2) if groups else units
-        labels, prefix = table["label"].to_numpy().repeat(2), subject_prefix(part)
-        design = FoldPlan(
-            ("negative", "positive"), labels, units, together, None, folds, 2, repeats, seed, prefix
-        )
-        design = replace(design, noun="pairs")
-        design.among(labels >= 0)
-        samples = _samples(part, measures, sets, table, design)
-        costliest = max(models.values(), key=lambda model: not isinstance(model.estimator, str))
-        run = CrossValidation(samples, costliest)
-        names = ["accuracy", "accuracy_low", "accuracy_high", "confusion", "fold_accuracy"]
-        result = side_by_side(
-            {name: run.scores(model) for name, model in models.items()}, "classifier", names
-        )
-        result = _with_rates(result.drop_vars("node"), folds, alpha)
-        if permutations:
-            fewer = replace(design, repeats=min(repeats, _TESTED_REPEATS))
-            test = CrossValidation(replace(samples, design=fewer), costliest)
-            observed = xr.Variable.concat(
-                [test.scores(m)["accuracy"].variable for m in models.values()], "classifier"
-            )
-            null = xr.Variable.concat([test.null(m, permutations) for m in models.values()], "classifier")
-            result = with_p(result, null, alpha, "max", observed)
+    def decode_subject(part: xr.Dataset) -> xr.Dataset:
+        measures = _select_measures(part, measure_names, band)
+        rows = select_subject(pairs, subject_of(part))
+        table, entries = read_labelled_pairs(rows, part["channel"].values.tolist(), columns, label, groups)
+        ends = table[["first", "second"]].to_numpy()
+        both_orders = np.stack([ends, ends[:, ::-1]], axis=1).reshape(-1, 2)
+
+        plan = _plan_folds(table, folds, repeats, groups is not None, leaky, seed, subject_prefix(part))
+        if design == "auto" and not leaky:
+            plan = fit_to_pairs(plan, both_orders, groups is not None)
+        samples = _take_samples(part, measures, sets, both_orders, replace(plan, optional=n_subjects > 1))
+        result, reasons = _score(samples, models, folds != "pair", permutations, alpha)
         result = with_missing(drops.carry_over(part, drops.log(result, entries)))
-        return drops.with_late_drops(result, "pair", table["name"].to_numpy(), run.reasons[::2])
+        return drops.with_late_drops(result, "pair", table["name"].to_numpy(), reasons[::2])
 
-    result = per_subject(one)(data)
+    def decode_or_skip(part: xr.Dataset) -> xr.Dataset | str:
+        try:
+            return decode_subject(part)
+        except TooFewPairsError as error:
+            if n_subjects == 1:
+                raise
+            return str(error)
+
+    outcomes = each_subject(data, decode_or_skip)
+    result = _join_subjects(outcomes) if "subject" in data.dims else next(iter(outcomes.values()))
+    assert isinstance(result, xr.Dataset)
     return mark_leaky(result, "a pair's two orders were split between folds") if leaky else result
 
 
-def _named(option: str, given: Mapping[str, Any] | None, default: Mapping[str, Any]) -> Mapping[str, Any]:
+def _check_named(
+    option: str, given: Mapping[str, Any] | None, default: Mapping[str, Any]
+) -> Mapping[str, Any]:
     if given is not None and not (isinstance(given, Mapping) and given):
         raise InputError(f"{option}={given!r} cannot be used. Give a dict by name, such as {default}.")
     return default if given is None else given
 
 
-def _measures(data: xr.Dataset, names: list[str], band: str) -> dict[str, xr.Variable]:
-    """Each measure with `channel` first, and its other dimensions in an order of their own."""
-    on_channel = (
-        [n for n, v in data.data_vars.items() if "channel" in v.dims] if isinstance(data, xr.Dataset) else []
-    )
+def _select_measures(data: xr.Dataset, names: list[str], band: str) -> dict[str, xr.Variable]:
+    """Each measure with `channel` first, and its other dimensions in a fixed order."""
+    variables = data.data_vars if isinstance(data, xr.Dataset) else {}
+    on_channel = [name for name, variable in variables.items() if "channel" in variable.dims]
     absent = [name for name in names if name not in on_channel]
     if absent or not names:
         raise InputError(
@@ -155,69 +204,118 @@ def _measures(data: xr.Dataset, names: list[str], band: str) -> dict[str, xr.Var
         )
     measures = {}
     for name in names:
-        own = data[name]
-        if "band" in own.dims:
-            check_choice("band", band, own["band"].values)
-            own = own.sel(band=band)
-        measures[name] = own.variable.transpose("channel", *sorted(set(map(str, own.dims)) - {"channel"}))
+        measure = data[name]
+        if "band" in measure.dims:
+            check_choice("band", band, measure["band"].values)
+            measure = measure.sel(band=band)
+        other_dims = sorted(set(map(str, measure.dims)) - {"channel"})
+        measures[name] = measure.variable.transpose("channel", *other_dims)
     return measures
 
 
-def _samples(
+def _plan_folds(
+    table: pd.DataFrame, folds: int | str, repeats: int, has_groups: bool, leaky: bool, seed: int, prefix: str
+) -> FoldPlan:
+    """The plan for independent pairs, each of which is two samples: one for each order of its contacts."""
+    labels = table["label"].to_numpy().repeat(2)
+    units = np.arange(len(labels)) // (1 if leaky else 2)
+    groups = pd.factorize(table["group"])[0].repeat(2) if has_groups else units
+    leaves_one_out = folds == "pair"
+    plan = FoldPlan(
+        ("negative", "positive"),
+        labels,
+        units,
+        groups,
+        subjects=None,
+        folds=int(groups.max()) + 1 if leaves_one_out else int(folds),
+        inner_folds=2,
+        repeats=1 if leaves_one_out else repeats,
+        seed=seed,
+        prefix=prefix,
+        noun="pairs",
+        fewest=2 if leaves_one_out else None,
+    )
+    if fault := plan.find_fault(labels >= 0):
+        raise TooFewPairsError(fault)
+    return plan
+
+
+def _take_samples(
     data: xr.Dataset,
     measures: dict[str, xr.Variable],
     sets: Mapping[str, list],
-    pairs: pd.DataFrame,
-    design: FoldPlan,
+    contacts: np.ndarray,
+    plan: FoldPlan,
 ) -> Samples:
-    owners = np.tile(np.repeat(list(measures), [own.size // len(own) for own in measures.values()]), 2)
-    ends = pairs[["first", "second"]].to_numpy()
-    rows = np.stack([ends, ends[:, ::-1]], axis=1).reshape(-1, 2)
-    arrays = [own.data for own in measures.values()]
-    values = one_task(_pair_features, *arrays, shape=(len(rows), len(owners)), dtype=float, rows=rows)
+    """The features of the pairs of `contacts` (sample, 2), with a slice for each set."""
+    widths = [measure.size // len(measure) for measure in measures.values()]
+    measure_of_feature = np.tile(np.repeat(list(measures), widths), 2)
+    arrays = [measure.data for measure in measures.values()]
+    shape = (len(contacts), len(measure_of_feature))
+    values = one_task(_join_contacts, *arrays, shape=shape, dtype=float, contacts=contacts)
+    is_in_set = np.array([np.isin(measure_of_feature, names) for names in sets.values()])
     return Samples(
         da.stack([values] * len(sets)),
-        design,
-        "feature_set",
-        {"measure": owners},
-        coords_on(data) | {"feature_set": xr.Variable("feature_set", text_array(list(sets)))},
-        tables=np.array([np.isin(owners, own) - 1 for own in sets.values()], dtype=np.int8),
+        plan,
+        along="feature_set",
+        features={"measure": measure_of_feature},
+        coords=coords_on(data) | {"feature_set": xr.Variable("feature_set", text_array(list(sets)))},
+        tables=np.where(is_in_set, 0, -1).astype(np.int8),
     )
 
 
-def _pair_features(*measures: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    nodes = np.concatenate([own.reshape(len(own), -1) for own in measures], axis=1, dtype=float)
-    finite = np.isfinite(nodes)
-    lost = 2 * finite.sum(axis=1) < finite.any(axis=0).sum()
-    return np.where(lost[rows].any(axis=1, keepdims=True), np.nan, nodes[rows].reshape(len(rows), -1))
-
-
-def _with_rates(result: xr.Dataset, folds: int, alpha: float) -> xr.Dataset:
-    box = object_task(_rates, result["confusion"].data, result["fold_accuracy"].data, folds=folds)
-    result = result.assign_coords(versus=result["feature_set"].values)
-    layout = dict.fromkeys(
-        ["sensitivity", "specificity", "precision", "roc_distance"], result["accuracy"].dims
+def _join_contacts(*measures: np.ndarray, contacts: np.ndarray) -> np.ndarray:
+    """(sample, feature). A pair is NaN if one of its contacts lacks most of its values."""
+    by_channel = np.concatenate(
+        [measure.reshape(len(measure), -1) for measure in measures], axis=1, dtype=float
     )
-    layout |= dict.fromkeys(["difference", "difference_t", "difference_p"], ("feature_set", "versus"))
-    for name, dims in layout.items():
-        result[name] = (dims, take_output(box, name, [result.sizes[dim] for dim in dims]), {"units": "1"})
-    result["difference_p"].attrs |= {"correction": "fdr", "alpha": alpha}
-    return result
+    finite = np.isfinite(by_channel)
+    is_lost = 2 * finite.sum(axis=1) < finite.any(axis=0).sum()
+    features = by_channel[contacts].reshape(len(contacts), -1)
+    return np.where(is_lost[contacts].any(axis=1, keepdims=True), np.nan, features)
 
 
-def _rates(confusion: np.ndarray, fold_accuracy: np.ndarray, folds: int) -> dict[str, np.ndarray]:
-    specificity, sensitivity = np.moveaxis(recalls(confusion), -1, 0)
-    scores = fold_accuracy.mean(axis=0)
-    differences = scores[:, None] - scores
-    t, p = corrected_t(differences, folds)
-    upper = np.triu(np.ones(p.shape, dtype=bool), 1)
-    corrected = fdr(np.where(upper, p, np.nan))
-    return {
-        "sensitivity": sensitivity,
-        "specificity": specificity,
-        "precision": ratio(confusion[..., 1, 1], confusion[..., 1].sum(axis=-1)),
-        "roc_distance": np.hypot(1 - sensitivity, 1 - specificity),
-        "difference": differences.mean(axis=-1),
-        "difference_t": t,
-        "difference_p": np.where(upper, corrected, corrected.T),
-    }
+def _score(
+    samples: Samples, models: Mapping[str, Model], tests_differences: bool, permutations: int, alpha: float
+) -> tuple[xr.Dataset, da.Array]:
+    """One subject's result, and why each sample was left out."""
+    plan = samples.plan
+    costliest = max(models.values(), key=lambda model: not isinstance(model.estimator, str))
+    run = CrossValidation(samples, costliest)
+    scores = {name: run.scores(model) for name, model in models.items()}
+    sizes = next(iter(scores.values()))["sizes"].variable
+    result = side_by_side(scores, "classifier", _SCORES).drop_vars("node")
+    result = add_rates(result, sizes, plan.folds if tests_differences and plan.testable else None, alpha)
+
+    if permutations:
+        fewer_repeats = replace(plan, repeats=min(plan.repeats, _TESTED_REPEATS))
+        test = CrossValidation(replace(samples, plan=fewer_repeats), costliest)
+        observed = [test.scores(model)["accuracy"].variable for model in models.values()]
+        null = [test.null(model, permutations) for model in models.values()]
+        result = with_p(
+            result,
+            xr.Variable.concat(null, "classifier"),
+            alpha,
+            "max",
+            xr.Variable.concat(observed, "classifier"),
+        )
+    return note_design(result, plan.note) if plan.note else result, run.reasons
+
+
+def _join_subjects(outcomes: Mapping[Any, xr.Dataset | str]) -> xr.Dataset:
+    """The study's result, with NaN for each subject whose outcome is the reason for skipping it."""
+    reasons = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, str)}
+    results = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, xr.Dataset)}
+    if not results:
+        each = " ".join(f"subject {name}: {reason}" for name, reason in reasons.items())
+        raise InputError(f"No subject has enough pairs. {each}")
+    if reasons:
+        warnings.warn(
+            f"Skipped for too few pairs: subject {listing(reasons)}. See xn.drop_log.", stacklevel=2
+        )
+
+    example = next(iter(results.values())).reset_coords(drop=True).drop_attrs(deep=False)
+    blank = xr.full_like(example, {name: False if name == "significant" else np.nan for name in example})
+    for name, reason in reasons.items():
+        results[name] = drops.log(blank, [drops.entry("subject", name, f"skipped: {reason}")])
+    return stack({name: results[name] for name in outcomes})

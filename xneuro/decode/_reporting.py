@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import xarray as xr
 
+from xneuro._analysis.design import note_design
 from xneuro._analysis.options import check_between, check_count, check_level
 from xneuro._analysis.outputs import Output, map_kernel
 from xneuro._analysis.verdicts import add_significance
@@ -16,7 +17,7 @@ from xneuro._stats.permutation import max_statistic_p, permutation_p
 from xneuro.decode._crossvalidation import CrossValidation
 from xneuro.decode._samples import with_trial_drops
 
-CORRECTIONS = ("cluster", "max", "fdr")
+CORRECTIONS = ("cluster", "cluster_size", "max", "fdr")
 
 
 def check_test(permutations: int, alpha: float) -> None:
@@ -32,7 +33,8 @@ def side_by_side(results: Mapping[str, xr.Dataset], dim: str, names: Sequence[st
     first = next(iter(results.values()))
     shared = first.drop_vars([name for name in first.data_vars if name not in ("chance", "missing")])
     joined = {
-        name: xr.Variable.concat([own[name].variable for own in results.values()], dim) for name in names
+        name: xr.Variable.concat([scores[name].variable for scores in results.values()], dim)
+        for name in names
     }
     return shared.assign_coords({dim: text_array(list(results))}).assign(joined)
 
@@ -58,22 +60,37 @@ def with_p(
 
 def _compute_p_values(observed: np.ndarray, null: np.ndarray, correction: str) -> dict[str, np.ndarray]:
     observed = np.asarray(observed)
-    single = permutation_p(observed, null)
-    if correction == "cluster":
-        # The true labels count as one more draw, so that the threshold treats all draws alike.
-        pooled = np.concatenate([observed[None], null])
-        centre = np.nanmean(pooled)
-        threshold = np.nanquantile(pooled, 0.95, method="lower") - centre - 1e-9
-        corrected = cluster_p(observed - centre, null - centre, max(threshold, 0))
+    if np.isnan(null).all():
+        return dict.fromkeys(["p", "p_uncorrected"], np.full(observed.shape, np.nan))
+
+    uncorrected = permutation_p(observed, null)
+    if correction.startswith("cluster"):
+        corrected = _test_clusters(observed, null, by_size=correction == "cluster_size")
     elif correction == "fdr":
-        corrected = fdr(single)
+        corrected = fdr(uncorrected)
     else:
-        corrected = max_statistic_p(observed, np.nanmax(null.reshape(len(null), -1), axis=1))
-    return {"p": corrected, "p_uncorrected": single}
+        maxima = np.nanmax(null.reshape(len(null), -1), axis=1)
+        corrected = max_statistic_p(observed, maxima)
+    return {"p": corrected, "p_uncorrected": uncorrected}
+
+
+def _test_clusters(observed: np.ndarray, null: np.ndarray, by_size: bool) -> np.ndarray:
+    """Each time's p from the mass or the length of its run above the null's 95th percentile."""
+    # The true labels count as one more draw, so that the threshold treats all draws alike.
+    draws = np.concatenate([observed[None], null])
+    centre = np.nanmean(draws)
+    threshold = max(np.nanquantile(draws, 0.95, method="lower") - centre - 1e-9, 0)
+    heights = draws - centre
+    if by_size:
+        heights = np.where(np.isnan(heights), np.nan, heights > threshold)
+        threshold = 0.5
+    return cluster_p(heights[0], heights[1:], threshold)
 
 
 def with_drops(result: xr.Dataset, run: CrossValidation, parts: Sequence[xr.DataArray]) -> xr.Dataset:
-    """`result` with its trials and features that were left out in the log."""
+    """`result` with the note on its design, and its trials and features that were left out in the log."""
+    if run.samples.plan.note:
+        result = note_design(result, run.samples.plan.note)
     if len(parts) > 1:
         result = result.drop_dims("trial")
     return with_missing(with_trial_drops(result, parts, run.reasons))

@@ -1,4 +1,4 @@
-"""From labelled arrays to the matrix and the design that a cross-validation takes."""
+"""From labelled arrays to the matrix and the plan that a cross-validation takes."""
 
 import itertools
 import json
@@ -34,7 +34,7 @@ class Samples:
     """
 
     values: da.Array
-    design: FoldPlan
+    plan: FoldPlan
     along: str | None
     features: dict[str, np.ndarray]
     coords: Mapping[Hashable, Any]
@@ -113,14 +113,14 @@ def flatten_features(
         coords = {
             name: coord
             for name, coord in coords.items()
-            if not is_reason(str(name)) and all(coord.equals(part[name].variable) for part in parts)
+            if not is_reason(str(name))
+            and all(coord.equals(part.coords.variables.get(name)) for part in parts)
         }
     return da.concatenate(arrays, axis=1), {dim: first[dim].values for dim in dims}, coords
 
 
-def samples_of(
+def plan_folds(
     parts: Sequence[xr.DataArray],
-    along: str | None,
     *,
     label: str,
     folds: int | str,
@@ -128,8 +128,11 @@ def samples_of(
     inner_folds: int,
     repeats: int,
     seed: int,
-) -> Samples:
-    """The samples of one subject, or of several with one to a fold. A design that cannot work is refused."""
+) -> FoldPlan:
+    """The plan for independent trials of one subject, or of several with one to a fold.
+
+    A plan that cannot work is refused.
+    """
     check_count("inner_folds", inner_folds, 2)
     check_count("repeats", repeats)
     if not isinstance(label, str) or not isinstance(groups, str | None):
@@ -137,35 +140,41 @@ def samples_of(
             "label and groups are names of columns. Put your values on the trials first: "
             'data.assign_coords(condition=("trial", values)).'
         )
-    column = np.concatenate([column_of(part, label, "trial") for part in parts])
-    subjects = np.repeat(np.arange(len(parts)), [part.sizes["trial"] for part in parts])
-    classes, labels = encode_labels(column)
+    across_subjects = isinstance(folds, str)
+    if across_subjects and repeats > 1:
+        raise InputError("Leaving one subject out can be done in one way only. Leave repeats at 1.")
+
+    classes, labels = encode_labels(np.concatenate([column_of(part, label, "trial") for part in parts]))
     known = labels >= 0
-    together = np.arange(len(column))
+    subjects = np.repeat(np.arange(len(parts)), [part.sizes["trial"] for part in parts])
+    trials = group_numbers = np.arange(len(labels))
     if groups is not None:
         names = np.concatenate([column_of(part, groups, "trial") for part in parts])
         if is_missing(names[known]).any():
             raise InputError(f"The column {groups!r} is empty for some trials. Give every trial a group.")
-        together = pd.factorize(names, use_na_sentinel=False)[0] * len(parts) + subjects
-    pooled = isinstance(folds, str)
-    if pooled and repeats > 1:
-        raise InputError("Leaving one subject out can be done in one way only. Leave repeats at 1.")
-    design = FoldPlan(
+        group_numbers = pd.factorize(names, use_na_sentinel=False)[0] * len(parts) + subjects
+
+    plan = FoldPlan(
         classes,
         labels,
-        np.arange(len(column)),
-        together,
-        subjects if pooled else None,
-        len(parts) if isinstance(folds, str) else int(folds),
-        inner_folds,
-        repeats,
-        seed,
-        "" if pooled else subject_prefix(parts[0]),
+        units=trials,
+        groups=group_numbers,
+        subjects=subjects if across_subjects else None,
+        folds=len(parts) if across_subjects else int(folds),
+        inner_folds=inner_folds,
+        repeats=repeats,
+        seed=seed,
+        prefix="" if across_subjects else subject_prefix(parts[0]),
     )
-    design.among(known)
+    plan.among(known)
+    return plan
+
+
+def take_samples(parts: Sequence[xr.DataArray], along: str | None, plan: FoldPlan) -> Samples:
+    """The trials of `parts` as samples, with a slice for each label of the dimension `along`."""
     values, features, coords = flatten_features(parts, along)
-    fold_names = [str(subject_of(part)) for part in parts] if pooled else None
-    return Samples(values, design, along, features, coords, fold_names)
+    fold_names = None if plan.subjects is None else [str(subject_of(part)) for part in parts]
+    return Samples(values, plan, along, features, coords, fold_names)
 
 
 def encode_labels(column: np.ndarray) -> tuple[tuple[Any, ...], np.ndarray]:
@@ -199,8 +208,8 @@ def with_trial_drops(result: xr.Dataset, parts: Sequence[xr.DataArray], reasons:
         return drops.carry_over(parts[0], drops.with_reasons(result, "trial", reasons))
     entries, late, start = [], [], 0
     for part in parts:
-        own = drops.with_reasons(part, "trial", reasons[start : start + part.sizes["trial"]])
-        carrier = drops.carry_over(own, xr.Dataset())
+        with_reasons = drops.with_reasons(part, "trial", reasons[start : start + part.sizes["trial"]])
+        carrier = drops.carry_over(with_reasons, xr.Dataset())
         entries += [{**row, "subject": str(subject_of(part))} for row in drops.entries_of(carrier)]
         late.append(carrier["late_drops"].data)
         start += part.sizes["trial"]
@@ -211,8 +220,8 @@ def with_trial_drops(result: xr.Dataset, parts: Sequence[xr.DataArray], reasons:
 
 def _columns(part: xr.DataArray) -> list[Hashable]:
     """The user's columns, any of which might take the name of a result."""
-    own = [name for name, coord in part.coords.items() if coord.dims == ("trial",)]
-    return [name for name in own if name not in ("trial", "trial_drop")]
+    on_trials = [name for name, coord in part.coords.items() if coord.dims == ("trial",)]
+    return [name for name in on_trials if name not in ("trial", "trial_drop")]
 
 
 def _join_logs(*logs: np.ndarray, subjects: list[str]) -> np.ndarray:

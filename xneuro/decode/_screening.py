@@ -3,6 +3,8 @@
 Nothing is imputed: where a value is missing can follow the label, as when one condition's trials are shorter.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from xneuro._model.errors import listing
@@ -14,8 +16,16 @@ def drop_reasons(missing: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return text_array(np.select([labels < 0, missing], ["has no label", "most of it is NaN"], ""))
 
 
-def tables_of(values: np.ndarray, sets: np.ndarray) -> list[tuple[int, np.ndarray, np.ndarray]]:
-    """For each of the `sets` of features of `values` (sample, feature): its number, columns and values.
+class Table(NamedTuple):
+    """One set of features: its number, their positions among all, and their values (sample, feature)."""
+
+    number: int
+    columns: np.ndarray
+    values: np.ndarray
+
+
+def make_tables(values: np.ndarray, sets: np.ndarray) -> list[Table]:
+    """A table for each of the `sets` of the features of `values` (sample, feature).
 
     A feature that is missing in any sample is left out. The rest are brought to a range that float32 holds
     well, which scaling in the folds undoes.
@@ -24,10 +34,11 @@ def tables_of(values: np.ndarray, sets: np.ndarray) -> list[tuple[int, np.ndarra
     tables = []
     for number in np.unique(sets[complete]).tolist():
         columns = np.flatnonzero(complete & (sets == number))
-        own = values[:, columns].astype(np.float64)
-        own -= np.median(own, axis=0)
-        reach = np.abs(own).max(axis=0)
-        tables.append((number, columns, (own / np.where(reach > 0, reach, 1)).astype(np.float32, order="C")))
+        centred = values[:, columns].astype(np.float64)
+        centred -= np.median(centred, axis=0)
+        reach = np.abs(centred).max(axis=0)
+        scaled = centred / np.where(reach > 0, reach, 1)
+        tables.append(Table(number, columns, scaled.astype(np.float32, order="C")))
     return tables
 
 
@@ -35,10 +46,11 @@ def describe_missing(missing: np.ndarray, labels: dict[str, np.ndarray]) -> str:
     """The log's line for the features left out; `missing` lies on the dimensions of `labels`."""
     if not missing.any():
         return ""
-    missing = missing.reshape([len(own) for own in labels.values()])
-    whole = []
-    for axis, (dim, own) in enumerate(labels.items()):
-        gone = np.moveaxis(missing, axis, 0).reshape(len(own), -1).all(axis=1)
-        whole += [f"{dim} {listing(own[gone])}"] if gone.any() else []
-    among = f", among them all of {'; '.join(whole)}" if whole else ""
+    missing = missing.reshape([len(names) for names in labels.values()])
+    wholly_missing = []
+    for axis, (dim, names) in enumerate(labels.items()):
+        is_gone = np.moveaxis(missing, axis, 0).reshape(len(names), -1).all(axis=1)
+        if is_gone.any():
+            wholly_missing.append(f"{dim} {listing(names[is_gone])}")
+    among = f", among them all of {'; '.join(wholly_missing)}" if wholly_missing else ""
     return f"{missing.sum()} of {missing.size} are NaN in one sample or more{among}"

@@ -13,10 +13,26 @@ from xneuro._stats.streams import stream
 
 @analysis("decode.sham_events")
 def sham_events(data: xr.Dataset, *, seed: int = 0) -> xr.Dataset:
-    """The continuous recording with each event moved to a random time between it and the next.
+    """Move each event to a random time between it and the next, as a control.
 
-    The events keep their columns. Take the result through the same steps as the real events, to see what
-    those steps find when nothing is locked to the trial. The last event of a segment moves back instead.
+    Take the result through the same steps as the real events, to see what those steps find when nothing is
+    locked to the trial. The last event of a segment moves back instead.
+
+    Parameters
+    ----------
+    %(recording)s
+    %(seed)s
+
+    Returns
+    -------
+    xarray.Dataset
+        The same recording with other values of `onset`. The events keep their other columns.
+
+    Examples
+    --------
+    >>> study = xn.simulate.words(subjects=1, contacts=2, trials=16)
+    >>> bool((study.decode.sham_events()["onset"] != study["onset"]).all())
+    True
     """
     signal_of(data, "continuous")
     onsets = column_of(data, "onset", "event")

@@ -36,34 +36,38 @@ def summaries(
     held_out: bool = False,
     leaky: bool = False,
 ) -> xr.DataArray:
-    """Seven summaries of a trial's connections at each time, on (trial, feature, time).
+    """Reduce each trial's connections to seven summaries at each time.
 
     They are the mean, variance, skewness, kurtosis, median, maximum and range, over every dimension but
     `trial` and `time`. Subjects with different channels thus get the same features.
 
     Parameters
     ----------
-    connections
-        Which to summarise: a result of `erc.connections`, or booleans on `source` and `target`. By default,
-        all between two different channels. Connections found with `by=` or `where=` have seen the labels,
-        and are refused.
-    baseline
-        Subtract each connection's mean over this period of the same trial.
-    window
-        The times to keep.
-    held_out
-        Your word that the connections were found on other trials. Those of any condition are then taken.
-    leaky
-        Take the connections of any condition though they come from these trials. For comparison only.
+    %(decode_connections)s
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, on (subject, trial, feature, time).
+
+    References
+    ----------
+    Cometa et al., on event-related causality in the processing of noun and verb phrases.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.phrases(subjects=2, contacts=9, trials=20).prep.epoch(-1, 2)
+    >>> trials.erc.pdc(order=4, bands={"high": (150, 300)}).decode.summaries().dims
+    ('subject', 'trial', 'feature', 'time')
     """
-    out = summaries_of(data, connections, baseline, window, held_out or leaky)
+    out = summarise_connections(data, connections, baseline, window, held_out or leaky)
     return mark_leaky(out, LEAK) if leaky else out
 
 
 LEAK = "connections may have been chosen with the test labels"
 
 
-def summaries_of(
+def summarise_connections(
     data: Any, connections: Connections, baseline: Span | None, window: Span | None, any_origin: bool
 ) -> xr.DataArray:
     """`summaries` of one subject, with the subject's drops."""
@@ -72,11 +76,15 @@ def summaries_of(
     dims = sorted(str(dim) for dim in data.dims if dim not in ("trial", "time"))
     if not dims:
         raise InputError("The data lies on trial and time alone, so there is nothing to summarise.")
-    kept = _within(data, "window", window)
-    chosen = _chosen(data, connections, any_origin).set_dims({dim: data.sizes[dim] for dim in dims})
+    kept = _find_span(data, "window", window)
+    chosen = _choose_connections(data, connections, any_origin).set_dims(
+        {dim: data.sizes[dim] for dim in dims}
+    )
     values = da.blockwise(
         functools.partial(
-            _summarise, baseline=None if baseline is None else _within(data, "baseline", baseline), kept=kept
+            _summarise,
+            baseline=None if baseline is None else _find_span(data, "baseline", baseline),
+            kept=kept,
         ),
         ("trial", "summary", "kept"),
         *(lazy(data.variable.transpose("trial", *dims, "time").data), ("trial", *dims, "time")),
@@ -92,7 +100,7 @@ def summaries_of(
     return drops.carry_over(data, out)
 
 
-def _within(data: xr.DataArray, name: str, span: Span | None) -> slice:
+def _find_span(data: xr.DataArray, name: str, span: Span | None) -> slice:
     if span is None:
         return slice(None)
     times = times_of(data)
@@ -103,7 +111,7 @@ def _within(data: xr.DataArray, name: str, span: Span | None) -> slice:
     return samples_in(times, name, span)
 
 
-def _chosen(data: xr.DataArray, connections: Connections, any_origin: bool) -> xr.Variable:
+def _choose_connections(data: xr.DataArray, connections: Connections, any_origin: bool) -> xr.Variable:
     """Which of one subject's connections to take."""
     if connections is None:
         if not set(PAIR_DIMS) <= set(data.dims):
@@ -122,7 +130,7 @@ def _chosen(data: xr.DataArray, connections: Connections, any_origin: bool) -> x
         mask = mask.sel(subject=name)
     (mask,) = split(mask).values()
     extra = [dim for dim in mask.dims if dim not in data.dims]
-    seen = [f"the dimension {dim!r}" for dim in extra] + _selections(connections, data)
+    seen = [f"the dimension {dim!r}" for dim in extra] + _find_selections(connections, data)
     if seen and not any_origin:
         raise InputError(
             f"The connections were chosen by condition ({seen[0]}), so they have seen the labels that are "
@@ -137,7 +145,7 @@ def _chosen(data: xr.DataArray, connections: Connections, any_origin: bool) -> x
     return mask.variable.any(extra) if extra else mask.variable
 
 
-def _selections(connections: Data, data: xr.DataArray) -> list[str]:
+def _find_selections(connections: Data, data: xr.DataArray) -> list[str]:
     """The options that picked trials by a column for the connections, and not for the data."""
 
     def picks(result: Data) -> list[str]:
@@ -157,11 +165,11 @@ def _summarise(block: np.ndarray, chosen: np.ndarray, baseline: slice | None, ke
         values = values[:, kept]
         values = values[np.isfinite(values).any(axis=1)]
         if len(values):
-            out[trial] = _seven(np.ascontiguousarray(values.T))
+            out[trial] = _compute_summaries(np.ascontiguousarray(values.T))
     return out
 
 
-def _seven(values: np.ndarray) -> list[np.ndarray]:
+def _compute_summaries(values: np.ndarray) -> list[np.ndarray]:
     """The summaries of each row. One gap makes a row NaN: fewer connections would be another measure."""
     mean, top = values.mean(axis=1), values.max(axis=1)
     centred = values - mean[:, None]

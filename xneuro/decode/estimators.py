@@ -13,8 +13,9 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from xneuro._analysis.options import check_count
+from xneuro._analysis.options import check_choice, check_count
 from xneuro._model.errors import InputError
+from xneuro.decode._models import RANKINGS, Ranking, choose_ranker
 from xneuro.decode.hierarchy import descend, nodes_of, paths_of
 
 
@@ -34,8 +35,11 @@ class MRMR(SelectorMixin, BaseEstimator):
 
     Parameters
     ----------
-    n_features
+    n_features : int, default 10
         How many to keep; all, if there are no more.
+    ranking : {"f", "information"}, default "f"
+        "information" takes instead the largest mutual information with the classes, less the mean with the
+        features already taken (Peng et al. 2005). Each feature is cut into three states at one SD from its mean.
 
     Attributes
     ----------
@@ -43,21 +47,31 @@ class MRMR(SelectorMixin, BaseEstimator):
         The positions of the chosen features, from the first chosen.
     relevance_
         The F statistic of every feature; 0 for a constant one.
+
+    Examples
+    --------
+    >>> xn.MRMR(1).fit([[1, 0.0], [0, 0.1], [1, 0.9], [0, 1.0]], ["a", "a", "b", "b"]).order_
+    array([1])
     """
 
-    def __init__(self, n_features: int = 10) -> None:
+    # Estimators that were pickled without this parameter find it here.
+    ranking: Ranking = "f"
+
+    def __init__(self, n_features: int = 10, ranking: Ranking = "f") -> None:
         self.n_features = n_features
+        self.ranking = ranking
 
     def fit(self, X: Any, y: Any) -> Self:
         """Rank the features of `X` (sample, feature) for the classes `y`."""
-        from xneuro._kernels.mrmr import f_statistic, rank, standardize
+        from xneuro._kernels.mrmr import f_statistic, standardize
 
         check_count("n_features", self.n_features)
+        check_choice("ranking", self.ranking, RANKINGS)
         X, y = validate_data(self, X, y, dtype=np.float64, order="C", force_writeable=True)
         _, labels = _encode(y)
         scaled = standardize(X, np.arange(len(X)), len(X))
         self.relevance_ = f_statistic(scaled, labels)
-        self.order_ = rank(scaled, labels, int(self.n_features))
+        self.order_ = choose_ranker(self.ranking)(scaled, labels, int(self.n_features))
         return self
 
     def _get_support_mask(self) -> np.ndarray:
@@ -76,10 +90,10 @@ class HierarchicalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator)
 
     Parameters
     ----------
-    hierarchy
+    hierarchy : dict, optional
         The classes by group, such as `{"face": ["ear", "eye"], "number": ["three", "five"]}`. A group may
         be a dict of groups. None is a flat classifier.
-    estimator
+    estimator : scikit-learn classifier, optional
         Cloned for each decision, and fitted to the samples below it. A pipeline or a grid search thus picks
         its own features at each. By default, a linear SVM.
 
@@ -89,6 +103,12 @@ class HierarchicalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator)
         The classes seen in `fit`.
     estimators_
         The fitted estimator of each decision, by name: "root", "face" and so on.
+
+    Examples
+    --------
+    >>> model = xn.HierarchicalClassifier({"face": ["ear", "eye"], "number": ["ten"]})
+    >>> list(model.fit([[0], [1], [5]], ["ear", "eye", "ten"]).estimators_)
+    ['root', 'face']
     """
 
     def __init__(self, hierarchy: Any = None, estimator: Any = None) -> None:
@@ -105,7 +125,7 @@ class HierarchicalClassifier(MetaEstimatorMixin, ClassifierMixin, BaseEstimator)
         for node in self._nodes:
             branches = node.branches[labels]
             self._fitted.append(clone(template).fit(X[branches >= 0], branches[branches >= 0]))
-        self.estimators_ = {node.name: own for node, own in zip(self._nodes, self._fitted, strict=True)}
+        self.estimators_ = {node.name: fit for node, fit in zip(self._nodes, self._fitted, strict=True)}
         return self
 
     def predict(self, X: Any) -> np.ndarray:

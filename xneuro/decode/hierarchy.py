@@ -63,15 +63,17 @@ def _name(path: Path) -> str:
 def nodes_of(paths: Sequence[Path]) -> list[Node]:
     """The decisions of a tree, parents first. A group with one branch needs none."""
     nodes = []
-    for path in dict.fromkeys(own[:depth] for own in paths for depth in range(len(own) + 1)):
+    groups = dict.fromkeys(path[:depth] for path in paths for depth in range(len(path) + 1))
+    for group in groups:
+        depth = len(group)
         numbers: dict[Any, int] = {}
         branches = np.full(len(paths), -1)
-        for position, own in enumerate(paths):
-            if own[: len(path)] == path:
-                step = ("group", own[len(path)]) if len(own) > len(path) else ("class", position)
+        for position, path in enumerate(paths):
+            if path[:depth] == group:
+                step = ("group", path[depth]) if len(path) > depth else ("class", position)
                 branches[position] = numbers.setdefault(step, len(numbers))
         if len(numbers) > 1:
-            nodes.append(Node(_name(path), branches))
+            nodes.append(Node(_name(group), branches))
     return nodes
 
 
@@ -92,7 +94,8 @@ def swaps_of(paths: Sequence[Path], size: int) -> list[tuple[tuple[int, int], ..
     swaps = []
     for first, second in itertools.combinations(groups.values(), 2):
         rest = [frozenset(group) for group in groups.values() if group not in (first, second)]
-        for out, back in itertools.product(*(itertools.combinations(own, size) for own in (first, second))):
+        leaving, entering = itertools.combinations(first, size), itertools.combinations(second, size)
+        for out, back in itertools.product(leaving, entering):
             traded = {*out, *back}
             tree = frozenset([frozenset(traded ^ set(first)), frozenset(traded ^ set(second)), *rest])
             if tree not in seen:

@@ -11,12 +11,29 @@ from xneuro.graph._windows import BASELINE
 
 @analysis("graph.change")
 def change(data: xr.DataArray, *, baseline: str = BASELINE) -> xr.DataArray:
-    """Each window's values less the baseline's. The baseline itself leaves the `window` dimension.
+    """Subtract the baseline's values from each window's.
 
     Parameters
     ----------
-    baseline
+    data : xarray.DataArray
+        Values on `source`, `target` and `window`, as `directed_information` gives them.
+    baseline : str, default "baseline"
         The label of the window to subtract.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, on the dimensions of `data`. The baseline has left `window`.
+
+    References
+    ----------
+    Yellapantula et al. (2020), NetDI.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=20).prep.epoch(-0.6, 2.6)
+    >>> trials.graph.directed_information().graph.change().sizes["window"]
+    51
     """
     return change_from(adjacency(data), baseline)
 

@@ -33,26 +33,42 @@ def communities(
     alpha: float = 0.05,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Communities of the positive edges, by consensus of directed, weighted Louvain runs.
+    """Find groups of channels that have more edges among them than their strengths predict.
 
-    Gives `community`, numbered from 1 by falling size and 0 for a channel without edges; the `p` and
-    `significant` of each channel's community, corrected within its matrix; and the partition's `modularity`.
+    The communities are the consensus of many runs of the directed, weighted Louvain method, each of which
+    starts from another random order.
 
     Parameters
     ----------
-    runs
+    %(graph_edges)s
+    runs : int, default 100
         How many runs vote on whether two channels belong together.
-    resolution
+    resolution : float, default 1
         Above 1 favours smaller communities.
-    null
-        "rewired" compares with the best community of each of many rewired networks. "labels" is the
-        paper's test, which permutes the labels; it finds communities in random networks too.
-    permutations
+    null : {"rewired", "labels"}, default "rewired"
+        "rewired" compares with the best community of each of many rewired networks. "labels" permutes the
+        labels, as Yellapantula et al. do; it finds communities in random networks too.
+    permutations : int, optional
         How many draws: by default 199 rewired networks or 5000 permutations of labels; more for a low `alpha`.
-    alpha
-        The level of the test.
-    seed
-        Seeds the runs and the draws.
+    alpha : float, default 0.05
+        The chance of any false community in one matrix.
+    %(seed)s
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy. On `channel` and the other dimensions of `data`: ``community``, numbered from 1 by falling size
+        and 0 for a channel without edges; and its ``p`` and ``significant``. Each matrix has a ``modularity``.
+
+    References
+    ----------
+    Yellapantula et al. (2020), NetDI. Blondel et al. (2008), for the Louvain method.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=20).prep.epoch(-0.6, 2.6)
+    >>> trials.graph.netdi(permutations=0)["network"].graph.communities()["modularity"].dims
+    ('subject', 'window')
     """
     return communities_of(edges_of(data), runs, resolution, null, permutations, alpha, seed)
 
@@ -94,28 +110,31 @@ def _test_partition(
     """Each channel's community and that community's p, and the partition's modularity."""
     from xneuro._kernels.louvain import modularity_matrix
 
-    community, p = np.where(measured_nodes(matrix), 0, np.nan), np.full(len(matrix), np.nan)
+    community = np.where(measured_nodes(matrix), 0, np.nan)
+    p = np.full(len(matrix), np.nan)
     weights = np.where(np.isfinite(matrix) & (matrix > 0), matrix, 0)
     linked = np.flatnonzero(weights.any(axis=0) | weights.any(axis=1))
     if not linked.size:
         return {"community": community, "p": p, "modularity": np.nan}
     weights = weights[np.ix_(linked, linked)]
-    gain, rng = modularity_matrix(weights, resolution), stream(seed, "communities")
-    labels = _consensus(gain, runs, rng)
+    gain = modularity_matrix(weights, resolution)
+    rng = stream(seed, "communities")
+    labels = _find_consensus(gain, runs, rng)
     if null == "labels":
-        tested = _against_labels(gain, labels, draws, rng)
+        tested = _test_against_labels(gain, labels, draws, rng)
     else:
-        tested = _against_rewired(weights, resolution, labels, draws, rng)
+        tested = _test_against_rewired(weights, resolution, labels, draws, rng)
     by_size = np.argsort(-np.bincount(labels), kind="stable")
-    community[linked], p[linked] = 1 + np.argsort(by_size)[labels], tested[labels]
-    return {"community": community, "p": p, "modularity": _quality(gain, labels)}
+    community[linked] = 1 + np.argsort(by_size)[labels]
+    p[linked] = tested[labels]
+    return {"community": community, "p": p, "modularity": _compute_modularity(gain, labels)}
 
 
-def _quality(gain: np.ndarray, labels: np.ndarray) -> float:
+def _compute_modularity(gain: np.ndarray, labels: np.ndarray) -> float:
     return float(gain[labels[:, None] == labels].sum())
 
 
-def _consensus(gain: np.ndarray, runs: int, rng: np.random.Generator) -> np.ndarray:
+def _find_consensus(gain: np.ndarray, runs: int, rng: np.random.Generator) -> np.ndarray:
     """The communities of the allegiance matrix, which counts the runs that put two nodes together."""
     from xneuro._kernels.louvain import louvain, modularity_matrix
 
@@ -127,28 +146,34 @@ def _consensus(gain: np.ndarray, runs: int, rng: np.random.Generator) -> np.ndar
     if not allegiance.any():
         return labels
     agreed = modularity_matrix(allegiance, 1.0)
-    return max((louvain(agreed, rng) for _ in range(_CONSENSUS_RUNS)), key=lambda own: _quality(agreed, own))
+    partitions = (louvain(agreed, rng) for _ in range(_CONSENSUS_RUNS))
+    return max(partitions, key=lambda partition: _compute_modularity(agreed, partition))
 
 
-def _against_labels(gain: np.ndarray, labels: np.ndarray, draws: int, rng: np.random.Generator) -> np.ndarray:
+def _test_against_labels(
+    gain: np.ndarray, labels: np.ndarray, draws: int, rng: np.random.Generator
+) -> np.ndarray:
     """Each community's share of Q against that of as many random nodes, with Bonferroni's correction."""
     every = np.vstack([labels, rng.permuted(np.tile(labels, (draws, 1)), axis=1)])
     members = (every == label for label in range(labels.max() + 1))
-    shares = np.stack([((own @ gain) * own).sum(axis=1) for own in members], axis=1).round(12)
+    shares = np.stack([((inside @ gain) * inside).sum(axis=1) for inside in members], axis=1).round(12)
     return np.minimum(permutation_p(shares[0], shares[1:]) * shares.shape[1], 1)
 
 
-def _against_rewired(
+def _test_against_rewired(
     weights: np.ndarray, resolution: float, labels: np.ndarray, draws: int, rng: np.random.Generator
 ) -> np.ndarray:
     from xneuro._kernels.louvain import louvain, modularity_matrix, rewired
 
-    graphs = (rewired(weights, rng) for _ in range(draws))
-    maxima = [_surprise(own, louvain(modularity_matrix(own, resolution), rng)).max() for own in graphs]
-    return max_statistic_p(_surprise(weights, labels), np.array(maxima))
+    maxima = []
+    for _ in range(draws):
+        random_network = rewired(weights, rng)
+        partition = louvain(modularity_matrix(random_network, resolution), rng)
+        maxima.append(_compute_surprise(random_network, partition).max())
+    return max_statistic_p(_compute_surprise(weights, labels), np.array(maxima))
 
 
-def _surprise(weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
+def _compute_surprise(weights: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Each community's Poisson log-likelihood ratio of its inner weight to what its strengths predict.
 
     A share of Q would favour large communities, however loose.

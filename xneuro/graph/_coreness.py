@@ -1,7 +1,5 @@
 """How deep in a network's core each channel lies."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
@@ -10,15 +8,32 @@ from xneuro._analysis.mapping import map_pairs
 from xneuro._analysis.outputs import Output
 from xneuro.graph._matrices import edges_of, measured_nodes
 
-if TYPE_CHECKING:
-    pass
-
 
 @analysis("graph.coreness")
 def coreness(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
-    """For each channel, the largest k for which it lies in a subnetwork whose members all have k edges.
+    """Measure how deep in the network's core each channel lies.
 
-    Any positive value is an edge, so threshold first. Edges in and out both count.
+    A channel's coreness is the largest k for which it lies in a subnetwork whose members all have k edges or
+    more. Edges in and out both count.
+
+    Parameters
+    ----------
+    %(graph_edges)s
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, with `channel` in place of `source` and `target`.
+
+    References
+    ----------
+    Yellapantula et al. (2020), NetDI.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=20).prep.epoch(-0.6, 2.6)
+    >>> trials.graph.netdi(permutations=0)["network"].graph.coreness().shape
+    (1, 20, 51)
     """
     return coreness_of(edges_of(data))
 

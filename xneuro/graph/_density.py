@@ -1,7 +1,5 @@
 """The share of a network's pairs that have an edge."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
@@ -9,16 +7,29 @@ from xneuro._analysis.calls import analysis
 from xneuro._analysis.mapping import map_pairs
 from xneuro.graph._matrices import edges_of
 
-if TYPE_CHECKING:
-    pass
-
 
 @analysis("graph.density")
 def density(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
-    """The fraction of measured pairs that have an edge, which is any positive value off the diagonal.
+    """Measure the fraction of measured pairs that have an edge. The diagonal does not count.
 
-    Like the other measures, it also takes the whole result of a test. The edges are then its significant
-    pairs, and a pair without a `p` is not measured.
+    Parameters
+    ----------
+    %(graph_edges)s
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, on the dimensions of `data` but `source` and `target`.
+
+    References
+    ----------
+    Yellapantula et al. (2020), NetDI.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=20).prep.epoch(-0.6, 2.6)
+    >>> trials.graph.netdi(permutations=0)["network"].graph.density().dims
+    ('subject', 'window')
     """
     return density_of(edges_of(data))
 

@@ -1,13 +1,16 @@
 """Directed information between every two channels."""
 
+from typing import Literal
+
 import xarray as xr
 
 from xneuro._analysis.calls import analysis
 from xneuro._analysis.options import check_count
 from xneuro._model.channels import coords_on, pair_coords
 from xneuro._model.events import Where
-from xneuro.graph._estimator import Estimator
-from xneuro.graph._flow import DIMS, corrected_information
+from xneuro._model.subjects import subject_prefix
+from xneuro.graph._estimator import Estimator, Method, check_flag
+from xneuro.graph._flow import DIMS, Units, count_shuffles, estimate_information
 from xneuro.graph._samples import take_samples
 from xneuro.graph._windows import Starts, lay_out
 
@@ -19,44 +22,63 @@ def directed_information(
     starts: Starts | None = None,
     length: float = 0.256,
     baseline: tuple[float, float] | None = None,
+    estimator: Method = "ksg",
+    conditional: bool = False,
     memory: int = 5,
     delay: float = 0.03,
     k: int = 4,
+    design: Literal["auto", "ignore"] = "auto",
+    units: Units = "nats",
     shuffles: int = 20,
+    all_samples: bool = False,
     instantaneous: bool = True,
     where: Where | None = None,
     seed: int = 0,
 ) -> xr.DataArray:
-    """Directed information in nats, on (source, target, window), by the KSG estimator across trials.
+    """Measure how much one channel's samples tell of another's next, beyond that channel's own past.
 
-    The diagonal is NaN. Values can be negative, since the estimate is noisy.
+    This is directed information (DI). Trials are the samples, so each short window gets its own value. Values
+    can be negative, since the estimate is noisy. The diagonal is NaN, and so is a pair of identical channels,
+    which is named in `xn.drop_log`.
 
     Parameters
     ----------
-    starts
-        The windows' starts, in seconds from the trial's zero; or such a list for each anchor, which is
-        "onset" or a column of times: `{"onset": [0, 0.1], "articulation": [-0.256]}`. By default the
-        paper's: a baseline, 11 windows from zero, and 40 around the column `articulation` if there is one.
-    length
-        Each window's length in seconds.
-    baseline
-        Adds a first window, labelled "baseline", from and to these seconds. It must be `length` long.
-    memory, delay
-        The number of past samples that count, and the seconds between them.
-    k
-        The number of neighbours.
-    shuffles
-        How many time shuffles of the source estimate the bias, which is subtracted. 0 leaves it in.
-    instantaneous
+    %(trials)s
+    %(graph_windows)s
+    baseline : (float, float), optional
+        Adds a first window, labelled "baseline", from and to these seconds. It must be `length` long. The
+        default `starts` bring one that ends at zero.
+    %(graph_estimator)s
+    %(graph_bias)s
+    instantaneous : bool, default True
         Count the source's present. False gives transfer entropy.
-    where
-        Which trials to use: for each column a value, a list of values, or a function of the column.
-    seed
-        Seeds the shuffles, and the noise that breaks ties.
+    %(where)s
+    %(seed)s
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, on (subject, source, target, window), in `units`.
+
+    References
+    ----------
+    Yellapantula et al. (2020), NetDI. Kraskov, Stögbauer and Grassberger (2004), for KSG. Ince et al. (2017),
+    for the Gaussian copula.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=20).prep.epoch(-0.6, 2.6)
+    >>> trials.graph.directed_information(starts=[0.1, 0.2], estimator="copula").shape
+    (1, 20, 20, 2)
     """
     check_count("shuffles", shuffles, 0)
+    check_flag("instantaneous", instantaneous)
     windows = lay_out(data, starts, length, baseline, where, needs_baseline=False)
-    samples = take_samples(windows, Estimator(memory, delay, k, instantaneous, seed), shuffles)
-    log, values = samples.log(), corrected_information(samples, shuffles).transpose(1, 2, 0)
+    settings = Estimator(memory, delay, k, instantaneous, seed, estimator, conditional, subject_prefix(data))
+    shuffles = count_shuffles(settings, shuffles)
+    samples = take_samples(windows, settings, shuffles, design, all_samples)
+
+    values = estimate_information(samples, shuffles, units).transpose(1, 2, 0)
+    log = samples.log()
     coords = coords_on(log) | pair_coords(windows.data) | windows.coords()
-    return xr.DataArray(values, coords, DIMS, "di", {"units": "nats", **log.attrs})
+    return xr.DataArray(values, coords, DIMS, "di", {"units": units, **log.attrs})

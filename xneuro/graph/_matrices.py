@@ -40,7 +40,7 @@ def adjacency(data: xr.DataArray | xr.Dataset) -> xr.DataArray:
     if "source_status" in data.coords:
         good = data["source_status"].values != "bad"
     reasons = [data["source_channel_drop"].data] if "source_channel_drop" in data.coords else []
-    if any(isinstance(own, da.Array) for own in reasons):
+    if any(isinstance(reason, da.Array) for reason in reasons):
         measured = xr.Variable(
             PAIR_DIMS, one_task(_measured, good, *reasons, shape=good.shape * 2, dtype=bool)
         )

@@ -2,24 +2,27 @@
 
 import functools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xneuro._analysis.screening import is_flat_across_trials
+from xneuro._analysis.design import note_design
+from xneuro._analysis.options import check_choice
 from xneuro._analysis.spans import sample_at
+from xneuro._kernels.threads import serial
 from xneuro._model import drops
 from xneuro._model.channels import coords_on
-from xneuro._model.errors import InputError, listing
-from xneuro._model.schema import text_array
+from xneuro._model.errors import InputError
 from xneuro._model.tasks import meta, one_task
 from xneuro._model.timing import sfreq_of
-from xneuro.graph._estimator import Estimator
+from xneuro.graph import _screening as screening
+from xneuro.graph._estimator import Block, Estimator, check_flag
 from xneuro.graph._windows import Windows, log_missing_anchors
+
+Estimate = Callable[[Estimator, Block, int], np.ndarray]
 
 # Pairs of trials that a task looks at, summed over its estimates: a second or two.
 _TASK_WORK = 2**19 * 250**2
@@ -28,35 +31,61 @@ _MOST_TARGETS = 160
 _FEWEST_VERSIONS = 256
 _MOST_SOURCE_BYTES = 2**26
 
-_USED, _MISSING, _FLAT = 0, 1, 2
-
 
 @dataclass(frozen=True)
 class Samples:
-    """Each window's samples, (window, channel, step, trial), with the baseline in a block of its own."""
+    """Each window's samples, with the baseline in a block of its own.
+
+    Attributes
+    ----------
+    by_offset
+        (window, offset, channel, step, trial). Each offset starts the steps one sample later.
+    copies
+        (window, channel, channel): which channels are identical.
+    is_repeat
+        (trial): which were left out, since they repeat another.
+    """
 
     windows: Windows
     estimator: Estimator
-    values: da.Array
+    by_offset: da.Array
+    copies: da.Array
+    is_repeat: np.ndarray
 
-    def estimates(self, method: Callable[..., np.ndarray], draws: int, width: int) -> da.Array:
+    @property
+    def values(self) -> da.Array:
+        """(window, channel, step, trial), at the first offset."""
+        return self.by_offset[:, 0]
+
+    def estimates(
+        self, estimate: Estimate, draws: int, width: int, instantaneous: da.Array | bool
+    ) -> da.Array:
         """(window, source, target, width) from a method of the estimator, in blocks of about equal work."""
-        _, channels, steps, trials = self.values.shape
-        targets = even_blocks(channels, _MOST_TARGETS)
-        work = max(self.values.chunks[0]) * targets[0] * _pair_work(self.estimator, steps, trials, draws)
-        versions = min(
-            max(_TASK_WORK // work * (1 + draws), _FEWEST_VERSIONS),
-            _MOST_SOURCE_BYTES // (4 * steps * trials),
+        n_windows, n_offsets, n_channels, n_steps, n_trials = self.by_offset.shape
+        targets = split_evenly(n_channels, _MOST_TARGETS)
+        pair_work = n_offsets * _count_work(self.estimator, n_steps, n_trials, draws)
+        source_work = max(self.by_offset.chunks[0]) * targets[0] * pair_work
+        versions_in_time = max(_TASK_WORK // source_work * (1 + draws), _FEWEST_VERSIONS)
+        versions_in_memory = _MOST_SOURCE_BYTES // (4 * n_steps * n_trials)
+        sources = split_evenly(n_channels, max(1, min(versions_in_time, versions_in_memory) // (1 + draws)))
+
+        task = functools.partial(
+            _estimate_block,
+            estimate=estimate,
+            estimator=self.estimator,
+            names=self.windows.data.variables["channel"].values.astype(str),
+            labels=np.array(self.windows.labels),
+            draws=draws,
         )
-        sources = even_blocks(channels, max(1, versions // (1 + draws)))
-        names = self.windows.data.variables["channel"].values.astype(str)
         return da.blockwise(
-            functools.partial(_estimate_block, method, names, np.array(self.windows.labels), draws),
+            task,
             "wstd",
-            *(self.values, "wcjn"),
-            *(da.arange(len(self.values), chunks=self.values.chunks[:1]), "w"),
-            *(da.arange(channels, chunks=(sources,)), "s"),
-            *(da.arange(channels, chunks=(targets,)), "t"),
+            *(self.by_offset, "wocjn"),
+            *(self.copies, "wab"),
+            *(instantaneous, "" if isinstance(instantaneous, da.Array) else None),
+            *(da.arange(n_windows, chunks=self.by_offset.chunks[:1]), "w"),
+            *(da.arange(n_channels, chunks=(sources,)), "s"),
+            *(da.arange(n_channels, chunks=(targets,)), "t"),
             new_axes={"d": width},
             concatenate=True,
             align_arrays=False,
@@ -68,122 +97,171 @@ class Samples:
         """The data's scalar coordinates, with the channels and trials logged that some window could not use."""
         windows, data = self.windows, self.windows.data
         result = log_missing_anchors(xr.Dataset(coords=coords_on(data)), windows)
-        states = da.blockwise(_states, "wcn", self.values, "wcjn", concatenate=True, meta=meta(3, np.int8))
-        options = {"labels": windows.labels, "k": self.estimator.k, "anchored": ~np.isnan(windows.first.T)}
-        for kind, describe in (("channel", _channel_reasons), ("trial", _trial_reasons)):
-            known = drops.known_reasons(data, kind)
-            reasons = one_task(describe, states, known, shape=known.shape, dtype=object, **options)
-            result = drops.with_late_drops(result, kind, data.variables[kind].values, reasons)
-        return result
+        channels, trials = data.variables["channel"].values, data.variables["trial"].values
+        if self.is_repeat.any():
+            reason = "repeats the samples of another trial"
+            result = drops.log(
+                result, [drops.entry("trial", trial, reason) for trial in trials[self.is_repeat]]
+            )
+            note = "Trials that lay within one memory span of each other, or stood twice, counted once."
+            result = note_design(result, note)
+
+        states = da.blockwise(
+            screening.find_states, "wcn", self.values, "wcjn", concatenate=True, meta=meta(3, np.int8)
+        )
+        describe = functools.partial(one_task, dtype=object, labels=windows.labels)
+        of_channels = describe(
+            screening.describe_channels,
+            states,
+            drops.known_reasons(data, "channel"),
+            shape=channels.shape,
+            estimator=self.estimator,
+        )
+        of_trials = describe(
+            screening.describe_trials,
+            states,
+            drops.known_reasons(data, "trial"),
+            shape=trials.shape,
+            in_use=~np.isnan(windows.first.T) & ~self.is_repeat,
+        )
+        of_copies = describe(
+            screening.describe_copies, self.copies, shape=channels.shape, names=channels.tolist()
+        )
+        result = drops.with_late_drops(result, "channel", channels, of_channels)
+        result = drops.with_late_drops(result, "trial", trials, of_trials)
+        return drops.with_late_drops(result, "channel", channels, of_copies)
 
 
-def take_samples(windows: Windows, estimator: Estimator, draws: int) -> Samples:
+def take_samples(
+    windows: Windows, estimator: Estimator, draws: int, design: str, all_samples: bool = False
+) -> Samples:
     """Check that the windows can be estimated, and cut their samples. `draws` sets the size of a block."""
+    check_choice("design", design, ["auto", "ignore"])
+    check_flag("all_samples", all_samples)
+    n_trials, n_channels, _ = windows.signal.shape
+    n_steps = _count_steps(windows, estimator)
+    is_repeat = np.zeros(n_trials, bool)
+    if design == "auto":
+        is_repeat = screening.find_repeats(windows, estimator.memory * estimator.delay)
+    in_use = replace(windows, first=np.where(is_repeat[:, None], np.nan, windows.first))
+    _check_sizes(in_use, estimator)
+
+    step = estimator.delay * sfreq_of(windows.data)
+    n_offsets = math.floor(step + 1e-6) if all_samples else 1
+    values = da.blockwise(
+        functools.partial(_cut_block, positions=np.arange(n_offsets)[:, None] + np.arange(n_steps) * step),
+        "wocjn",
+        *(windows.signal, "nct"),
+        *(in_use.lazy_first(), "nw"),
+        new_axes={"o": n_offsets, "j": n_steps},
+        concatenate=True,
+        align_arrays=False,
+        token="window-samples",
+        meta=meta(5, np.float32),
+    )
+
+    # Small windows share a task, but are kept to a quarter of its work so that there are tasks to spread.
+    window_work = n_channels**2 * n_offsets * _count_work(estimator, n_steps, n_trials, draws)
+    windows_a_task = max(1, _TASK_WORK // 4 // window_work)
+    blocks = (1, *split_evenly(len(values) - 1, windows_a_task)) if len(values) > 1 else (1,)
+    values = values.rechunk((blocks, -1, -1, -1, -1), method="tasks")
+    copies = map_windows(screening.find_copies, values[:, 0], "wab", bool)
+    return Samples(windows, estimator, values, copies, is_repeat)
+
+
+def map_windows(
+    task: Callable[[np.ndarray], np.ndarray], values: da.Array, axes: str, dtype: type
+) -> da.Array:
+    """`task` of each block of windows. In its output, "a" and "b" are channels, and "k" has a length of 2."""
+    sizes = {"a": values.shape[1], "b": values.shape[1], "k": 2}
+    new_axes = {axis: sizes[axis] for axis in axes[1:]}
+    return da.blockwise(
+        task, axes, values, "wcjn", new_axes=new_axes, concatenate=True, meta=meta(len(axes), dtype)
+    )
+
+
+def split_evenly(total: int, most: int) -> tuple[int, ...]:
+    """`total` in the fewest parts of at most `most`, as equal as can be."""
+    return tuple(len(part) for part in np.array_split(range(total), math.ceil(total / most)))
+
+
+def _count_steps(windows: Windows, estimator: Estimator) -> int:
     sfreq, delay = sfreq_of(windows.data), estimator.delay
-    trials, channels, _ = windows.signal.shape
     if delay * sfreq < 1 - 1e-6:
         raise InputError(f"delay={delay:g} s is less than a sample. Give {1 / sfreq:g} s or more.")
-    steps = math.floor(windows.length / delay + 1e-6)
-    if steps <= estimator.memory:
+    n_steps = math.floor(windows.length / delay + 1e-6)
+    if n_steps <= estimator.memory:
         raise InputError(
             f"A window of length={windows.length:g} s is too short for memory={estimator.memory} at "
             f"delay={delay:g} s. Give a length of {(estimator.memory + 1) * delay:g} s or more, or lower "
             "the memory or the delay."
         )
-    if channels < 2:
+    return n_steps
+
+
+def _check_sizes(windows: Windows, estimator: Estimator) -> None:
+    data = windows.data
+    if data.sizes["channel"] < 2:
         raise InputError("Directed information needs two channels or more, and there is one. Select more.")
-    counts = (~np.isnan(windows.first)).sum(axis=0)
-    if counts.min() <= estimator.k:
-        raise InputError(
-            f"Window {windows.labels[counts.argmin()]} has {counts.min()} trials in use, and k={estimator.k} "
-            f"needs {estimator.k + 1} or more, since trials are the samples. Add trials, or lower k."
-        )
-    values = da.blockwise(
-        functools.partial(_cut_block, offsets=np.arange(steps) * delay * sfreq),
-        "wcjn",
-        *(windows.signal, "nct"),
-        *(windows.lazy_first(), "nw"),
-        new_axes={"j": steps},
-        concatenate=True,
-        align_arrays=False,
-        token="window-samples",
-        meta=meta(4, np.float32),
+    n_good = data.sizes["channel"] - (
+        np.sum(data["status"].values == "bad") if "status" in data.coords else 0
     )
-    # Small windows share a task, but are kept to a quarter of its work so that there are tasks to spread.
-    together = max(1, _TASK_WORK // 4 // (channels**2 * _pair_work(estimator, steps, trials, draws)))
-    blocks = (1, *even_blocks(len(values) - 1, together)) if len(values) > 1 else (1,)
-    return Samples(windows, estimator, values.rechunk((blocks, -1, -1, -1), method="tasks"))
+    n_trials = (~np.isnan(windows.first)).sum(axis=0)
+    needed = estimator.count_needed_trials(int(n_good))
+    if n_trials.min() >= needed:
+        return
+    if estimator.method == "ksg":
+        what, remedy = f"k={estimator.k}", "lower k"
+    elif estimator.conditional:
+        what, remedy = f"conditioning on {n_good} channels", "select fewer channels, or lower the memory"
+    else:
+        what, remedy = f"memory={estimator.memory}", "lower the memory"
+    raise InputError(
+        f"Window {windows.labels[n_trials.argmin()]} has {n_trials.min()} trials in use, and {what} "
+        f"needs {needed} or more, since trials are the samples. Add trials, or {remedy}."
+    )
 
 
-def _pair_work(estimator: Estimator, steps: int, trials: int, draws: int) -> int:
-    return (steps - estimator.memory) * (1 + draws) * max(trials, 100) ** 2
+def _count_work(estimator: Estimator, n_steps: int, n_trials: int, draws: int) -> int:
+    """The work for one pair of channels, as the pairs of trials that KSG would look at in that time."""
+    one_estimate = max(n_trials, 100) ** 2 if estimator.method == "ksg" else 200**2
+    return (n_steps - estimator.memory) * (1 + draws) * one_estimate
 
 
-def even_blocks(total: int, most: int) -> tuple[int, ...]:
-    """`total` in the fewest parts of at most `most`, as equal as can be."""
-    return tuple(len(part) for part in np.array_split(range(total), -(-total // most)))
-
-
-def _cut_block(block: np.ndarray, first: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    at = np.minimum(sample_at(first[..., None] + offsets), block.shape[-1] - 1)
-    values = block[np.arange(len(block))[:, None, None], :, at]
+def _cut_block(block: np.ndarray, first: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """(window, offset, channel, step, trial) of `block` (trial, channel, time), at `positions` (offset, step)."""
+    times = np.minimum(sample_at(first[..., None, None] + positions), block.shape[-1] - 1)
+    trials = np.arange(len(block))[:, None, None, None]
+    values = block[trials, :, times]
     values[np.isnan(first)] = np.nan
-    return np.ascontiguousarray(values.transpose(1, 3, 2, 0))
+    return np.ascontiguousarray(values.transpose(1, 2, 4, 3, 0))
 
 
+@serial
 def _estimate_block(
-    method: Callable[..., np.ndarray],
+    samples: np.ndarray,
+    copies: np.ndarray,
+    instantaneous: np.ndarray | bool,
+    windows: np.ndarray,
+    sources: np.ndarray,
+    targets: np.ndarray,
+    *,
+    estimate: Estimate,
+    estimator: Estimator,
     names: np.ndarray,
     labels: np.ndarray,
     draws: int,
-    samples: np.ndarray,
-    windows: np.ndarray,
-    *pairs: np.ndarray,
 ) -> np.ndarray:
-    values = [
-        method(own, names.tolist(), label, pairs, draws)
-        for own, label in zip(samples, labels[windows].tolist(), strict=True)
-    ]
-    return np.array(values, dtype=np.float32)
-
-
-def _states(samples: np.ndarray) -> np.ndarray:
-    """(window, channel, trial): whether each can be used."""
-    present = np.isfinite(samples).all(axis=2)
-    states = np.where(present, _USED, _MISSING).astype(np.int8)
-    for at in np.ndindex(present.shape[:2]):
-        if present[at].sum() > 1 and is_flat_across_trials(samples[at][:, present[at]]):
-            states[at][present[at]] = _FLAT
-    return states
-
-
-def in_windows(labels: Sequence[str], chosen: np.ndarray) -> str:
-    """The `chosen` windows, for a reason in the drop log."""
-    return "every window" if chosen.all() else "window " + listing(np.array(labels)[chosen], 4)
-
-
-def _channel_reasons(
-    states: np.ndarray, known: np.ndarray, labels: list[str], k: int, **_: Any
-) -> np.ndarray:
-    present = states != _MISSING
-    own, anyone = present.sum(axis=2), present.any(axis=1).sum(axis=1, keepdims=True)
-    problems = {
-        "flat, so it has no directed information,": (states == _FLAT).any(axis=2) & (own > k),
-        f"fewer than {k + 1} trials, so it has no directed information,": own <= k,
-        "NaN in some trials, which its pairs leave out,": (own > k) & (own < anyone),
-    }
-    reasons = [
-        "; ".join(
-            f"{text} in {in_windows(labels, at[:, c])}" for text, at in problems.items() if at[:, c].any()
-        )
-        for c in range(len(known))
-    ]
-    return text_array(np.where(known == "", reasons, ""))
-
-
-def _trial_reasons(
-    states: np.ndarray, known: np.ndarray, labels: list[str], anchored: np.ndarray, **_: Any
-) -> np.ndarray:
-    lost = ((states == _MISSING).all(axis=1) & anchored).T
-    reasons = [f"NaN in {in_windows(labels, own)}" if own.any() else "" for own in lost]
-    return text_array(np.where(known == "", reasons, ""))
+    estimator = replace(estimator, instantaneous=bool(instantaneous))
+    estimates = []
+    for by_offset, is_copy, label in zip(samples, copies, labels[windows].tolist(), strict=True):
+        # The label seeds the shuffles, which must differ between offsets to average out.
+        tags = [label, *(f"{label}, offset {offset}" for offset in range(1, len(by_offset)))]
+        blocks = [
+            Block(values, names.tolist(), tag, sources, targets)
+            for values, tag in zip(by_offset, tags, strict=True)
+        ]
+        mean = np.mean([estimate(estimator, block, draws) for block in blocks], axis=0)
+        mean[is_copy[np.ix_(sources, targets)]] = np.nan
+        estimates.append(mean)
+    return np.array(estimates, dtype=np.float32)

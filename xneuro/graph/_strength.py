@@ -1,7 +1,5 @@
 """The summed weights into and out of each channel."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import xarray as xr
 
@@ -10,13 +8,33 @@ from xneuro._analysis.mapping import map_pairs
 from xneuro._analysis.outputs import Output
 from xneuro.graph._matrices import edges_of, measured_nodes
 
-if TYPE_CHECKING:
-    pass
-
 
 @analysis("graph.strength")
 def strength(data: xr.DataArray | xr.Dataset) -> xr.Dataset:
-    """`in_strength` and `out_strength`: each channel's summed weights from, and to, the other channels."""
+    """Sum each channel's weights from, and to, the other channels. Negative weights count too.
+
+    Yellapantula et al. call these sums the in-degree and the out-degree.
+
+    Parameters
+    ----------
+    %(graph_edges)s
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy: ``in_strength`` and ``out_strength`` in the units of `data`, with `channel` in place of `source`
+        and `target`.
+
+    References
+    ----------
+    Yellapantula et al. (2020), NetDI.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=20).prep.epoch(-0.6, 2.6)
+    >>> list(trials.graph.netdi(permutations=0)["network"].graph.strength())
+    ['in_strength', 'out_strength']
+    """
     return strength_of(edges_of(data))
 
 

@@ -24,18 +24,35 @@ def threshold(data: xr.DataArray, *, density: float = 0.05, reference: Reference
 
     Parameters
     ----------
-    density
+    data : xarray.DataArray
+        Weights on `source` and `target`.
+    density : float, default 0.05
         The fraction of measured pairs to keep.
-    reference
+    reference : str or dict, optional
         Where that fraction is kept; the threshold found there applies everywhere. A window's label, as in
-        the paper; "densest" for the window with the highest threshold; or a selection, such as
-        `{"time": 0.2}`. By default each matrix has its own threshold, so all have one density.
+        Yellapantula et al.; "densest" for the window with the highest threshold; or a selection, such as
+        ``{"time": 0.2}``. By default each matrix has its own threshold, so all have one density.
+
+    Returns
+    -------
+    xarray.DataArray
+        Lazy, on the dimensions of `data`: the weights that are kept, 0 elsewhere, and NaN where not measured.
+
+    References
+    ----------
+    Yellapantula et al. (2020), NetDI.
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=20).prep.epoch(-0.6, 2.6)
+    >>> trials.graph.directed_information().graph.change().graph.threshold(reference="densest").name
+    'network'
     """
     weights = adjacency(data)
-    return above(weights, cutoff(weights, density, reference))
+    return keep_above(weights, find_threshold(weights, density, reference))
 
 
-def cutoff(weights: xr.DataArray, density: float, reference: Reference) -> xr.DataArray:
+def find_threshold(weights: xr.DataArray, density: float, reference: Reference) -> xr.DataArray:
     """The least weight that is kept, on the dimensions that `reference` leaves."""
     check_between("density", density, 0, 1)
     outputs = {"threshold": weights.attrs.get("units", "1")}
@@ -58,37 +75,39 @@ def cutoff(weights: xr.DataArray, density: float, reference: Reference) -> xr.Da
     return thresholds.sel(selection, drop=True)
 
 
-def above(weights: xr.DataArray, least: xr.DataArray) -> xr.DataArray:
+def keep_above(weights: xr.DataArray, least: xr.DataArray) -> xr.DataArray:
     """The network of the positive weights that reach `least`. It is NaN where `least` is."""
-    return _network(_above, weights, least.variable)
+    return _make_network(_keep_above, weights, least.variable)
 
 
-def only(weights: xr.DataArray, chosen: xr.Variable) -> xr.DataArray:
+def keep_chosen(weights: xr.DataArray, chosen: xr.Variable) -> xr.DataArray:
     """The network of the `chosen` weights. The other measured pairs are 0."""
-    return _network(_only, weights, chosen)
+    return _make_network(_keep_chosen, weights, chosen)
 
 
-def _network(function: Callable[..., np.ndarray], weights: xr.DataArray, other: xr.Variable) -> xr.DataArray:
+def _make_network(
+    function: Callable[..., np.ndarray], weights: xr.DataArray, other: xr.Variable
+) -> xr.DataArray:
     arrays = (weights.data, weights.dims, other.data, other.dims)
-    lined_up = functools.partial(_lined_up, function, weights.dims, other.dims)
+    lined_up = functools.partial(_line_up, function, weights.dims, other.dims)
     values = da.blockwise(
         lined_up, weights.dims, *arrays, token="network", meta=meta(weights.ndim, weights.dtype)
     )
     return weights.copy(deep=False, data=values).rename("network")
 
 
-def _lined_up(
-    function: Callable[..., np.ndarray], dims: Any, own_dims: Any, weights: np.ndarray, other: np.ndarray
+def _line_up(
+    function: Callable[..., np.ndarray], dims: Any, other_names: Any, weights: np.ndarray, other: np.ndarray
 ) -> np.ndarray:
-    return function(weights, xr.Variable(own_dims, other).set_dims(dims).data)
+    return function(weights, xr.Variable(other_names, other).set_dims(dims).data)
 
 
-def _only(weights: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+def _keep_chosen(weights: np.ndarray, chosen: np.ndarray) -> np.ndarray:
     return np.where(chosen | np.isnan(weights), weights, 0)
 
 
-def _above(weights: np.ndarray, least: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(least), np.nan, _only(weights, (weights >= least) & (weights > 0)))
+def _keep_above(weights: np.ndarray, least: np.ndarray) -> np.ndarray:
+    return np.where(np.isnan(least), np.nan, _keep_chosen(weights, (weights >= least) & (weights > 0)))
 
 
 def _find_weakest_kept(matrix: np.ndarray, density: float) -> dict[str, float]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 import xarray as xr
 
+from xneuro._analysis.parameters import documented
 from xneuro._model.channels import coords_on, node_coords
 from xneuro._model.errors import InputError, listing
 from xneuro._model.subjects import only_subject
@@ -14,10 +15,26 @@ if TYPE_CHECKING:
     import networkx
 
 
+@documented
 def to_networkx(data: xr.DataArray | xr.Dataset) -> "networkx.DiGraph":
-    """One matrix as a directed graph, with the channels' coordinates on its nodes. This computes.
+    """Turn one matrix into a directed graph of networkx. This computes.
 
-    Each positive value is an edge with that `weight`. Channels without any value are left out.
+    Parameters
+    ----------
+    %(graph_edges)s
+
+    Returns
+    -------
+    networkx.DiGraph
+        Each edge has its ``weight``, and each node the channel's coordinates. Channels without any value are
+        left out.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> weights = xr.DataArray([[0, 2.0], [0, 0]], {"source": ["A", "B"], "target": ["A", "B"]})
+    >>> list(weights.graph.to_networkx().edges)
+    [('A', 'B')]
     """
     import networkx
 
@@ -27,9 +44,9 @@ def to_networkx(data: xr.DataArray | xr.Dataset) -> "networkx.DiGraph":
         raise InputError(f"A graph is one matrix, and the array also has {listing(several)}. Use sel first.")
     weights = weights.squeeze(other_dims(weights)).transpose("source", "target").compute()
     matrix, names = weights.values, weights["source"].values.tolist()
-    columns = {key: own.values.tolist() for key, own in node_coords(weights).items() if key != "channel"}
+    columns = {key: coord.values.tolist() for key, coord in node_coords(weights).items() if key != "channel"}
     graph = networkx.DiGraph()
-    graph.graph.update({key: own.values.item() for key, own in coords_on(weights).items()})
+    graph.graph.update({key: coord.values.item() for key, coord in coords_on(weights).items()})
     graph.graph.pop("late_drops", None)
     graph.add_nodes_from(
         (names[node], {key: column[node] for key, column in columns.items()})

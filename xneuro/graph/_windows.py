@@ -21,9 +21,9 @@ Starts = float | Sequence[float] | np.ndarray | Mapping[str, float | Sequence[fl
 
 BASELINE = "baseline"
 
-_PAPER_STEP = 0.032
-_PAPER_ANCHOR = "articulation"
-PAPER_REFERENCE = f"{_PAPER_ANCHOR}-0.256"
+_USUAL_STEP = 0.032
+_USUAL_ANCHOR = "articulation"
+USUAL_REFERENCE = f"{_USUAL_ANCHOR}-0.256"
 
 
 @dataclass(frozen=True)
@@ -75,61 +75,61 @@ def lay_out(
         data = data.isel(trial=select(data, where, "trial"))
         signal = signal_of(data)
     check_between("length", length)
-    groups = _groups(data, starts)
+    groups = _group_starts(data, starts)
     if needs_baseline or starts is None or baseline is not None:
-        groups = [(BASELINE, 0.0, np.array([_baseline_start(data, baseline, length)])), *groups]
+        groups = [(BASELINE, 0.0, np.array([_find_baseline_start(data, baseline, length)])), *groups]
     seconds = []
-    for anchor, when, own in groups:
-        zeros = np.where(_known_drops(data), np.nan, trial_times(data, when))
+    for anchor, when, of_anchor in groups:
+        zeros = np.where(_find_known_drops(data), np.nan, trial_times(data, when))
         if np.isnan(zeros).all():
             raise InputError(f"No trial in use has a time for {anchor!r}. Check that column, and the drops.")
-        seconds.append(zeros[:, None] + own)
+        seconds.append(zeros[:, None] + of_anchor)
         name = "The baseline" if anchor == BASELINE else f"The span of the windows locked to {anchor!r}"
         check_inside(data, name, np.stack([seconds[-1], seconds[-1] + length]))
     return Windows(
         data,
         signal.rechunk({2: -1}),
         float(length),
-        text_array([anchor for anchor, _, own in groups for _ in own]),
-        np.concatenate([own for _, _, own in groups]),
+        text_array([anchor for anchor, _, of_anchor in groups for _ in of_anchor]),
+        np.concatenate([of_anchor for _, _, of_anchor in groups]),
         (np.concatenate(seconds, axis=1) - times_of(data)[0]) * sfreq_of(data),
     )
 
 
 def log_missing_anchors(result: Labelled, windows: Windows) -> Labelled:
     """`result` with the trials logged that have no time for some anchor."""
-    missing = np.isnan(windows.first) & ~_known_drops(windows.data)[:, None]
+    missing = np.isnan(windows.first) & ~_find_known_drops(windows.data)[:, None]
     reasons = [
-        f"has no time for {listing(dict.fromkeys(windows.anchors[own]))}" if own.any() else ""
-        for own in missing
+        f"has no time for {listing(dict.fromkeys(windows.anchors[lacks]))}" if lacks.any() else ""
+        for lacks in missing
     ]
     return drops.log(result, drops.reason_entries("trial", windows.data["trial"].values, reasons))
 
 
-def _known_drops(data: xr.Dataset) -> np.ndarray:
+def _find_known_drops(data: xr.Dataset) -> np.ndarray:
     """Trials already known to be NaN, whose times need not fit the epoch."""
     known = "trial_drop" in data.coords and data["trial_drop"].chunks is None
     return data["trial_drop"].values != "" if known else np.zeros(data.sizes["trial"], dtype=bool)
 
 
-def _groups(data: xr.Dataset, starts: Starts | None) -> list[tuple[str, float | str, np.ndarray]]:
+def _group_starts(data: xr.Dataset, starts: Starts | None) -> list[tuple[str, float | str, np.ndarray]]:
     """For each anchor: its name, its time as `trial_times` takes it, and its windows' starts."""
     zero = "zero" if "anchor_time" in data.coords and data["anchor_time"].values.any() else "onset"
     if starts is None:
-        stimulus = (zero, 0.0, _seconds(np.arange(11) * _PAPER_STEP))
-        response = (_PAPER_ANCHOR, _PAPER_ANCHOR, _seconds(np.arange(-15, 25) * _PAPER_STEP))
-        return [stimulus, response] if _PAPER_ANCHOR in columns_of(data, "trial") else [stimulus]
+        stimulus = (zero, 0.0, _check_starts(np.arange(11) * _USUAL_STEP))
+        response = (_USUAL_ANCHOR, _USUAL_ANCHOR, _check_starts(np.arange(-15, 25) * _USUAL_STEP))
+        return [stimulus, response] if _USUAL_ANCHOR in columns_of(data, "trial") else [stimulus]
     if not isinstance(starts, Mapping):
-        return [(zero, 0.0, _seconds(starts))]
+        return [(zero, 0.0, _check_starts(starts))]
     if not starts or not all(isinstance(name, str) and name != BASELINE for name in starts):
         raise InputError(
             f'starts has the keys {listing(map(repr, starts))}. Use "onset" and names of columns of times, '
             "and give the baseline as baseline=(start, stop)."
         )
-    return [(name, name, _seconds(own)) for name, own in starts.items()]
+    return [(name, name, _check_starts(seconds)) for name, seconds in starts.items()]
 
 
-def _seconds(starts: Any) -> np.ndarray:
+def _check_starts(starts: Any) -> np.ndarray:
     values = np.atleast_1d(np.asarray(starts))
     if values.dtype.kind not in "fiu" or values.ndim != 1 or not values.size or not np.isfinite(values).all():
         raise InputError(
@@ -143,7 +143,7 @@ def _seconds(starts: Any) -> np.ndarray:
     return values
 
 
-def _baseline_start(data: xr.Dataset, baseline: tuple[float, float] | None, length: float) -> float:
+def _find_baseline_start(data: xr.Dataset, baseline: tuple[float, float] | None, length: float) -> float:
     if baseline is None:
         return -float(length)
     start, stop = check_pair("baseline", baseline)

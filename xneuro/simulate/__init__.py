@@ -9,11 +9,12 @@ if TYPE_CHECKING:
     from xneuro.simulate.phrases_study import phrases
     from xneuro.simulate.planted import truth
     from xneuro.simulate.repetition_study import repetition
+    from xneuro.simulate.stimulation_study import stimulation
     from xneuro.simulate.story_study import story
     from xneuro.simulate.verbs_study import verbs
     from xneuro.simulate.words_study import words
 
-__all__ = ["cohort", "naming", "phrases", "repetition", "story", "truth", "verbs", "words"]
+__all__ = ["cohort", "naming", "phrases", "repetition", "stimulation", "story", "truth", "verbs", "words"]
 
 
 def _load(name: str) -> Any:

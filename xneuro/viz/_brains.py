@@ -46,7 +46,7 @@ class Colouring:
         elif len(self._colours) <= _MOST_KEYS and list(self._colours) != ["good"]:
             for kind, colour in self._colours.items():
                 label = shortened(kind, 40) if isinstance(kind, str) else f"{self._name} {number(kind)}"
-                label = "no edges" if label == "community 0" else label
+                label = "no community" if label == "community 0" else label
                 keys[label] = dot_key(colour, INK, markeredgewidth=0.4)
         if self._lacking:
             keys["no value"] = dot_key(MISSING, INK, markersize=4, markeredgewidth=0.4)

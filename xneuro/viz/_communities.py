@@ -14,9 +14,27 @@ from xneuro.viz._panels import Shown, show
 
 
 def communities(data: Data, *, ax: Ax = None) -> Figure:
-    """Each channel's community over windows or time, in colour if it is significant. This computes.
+    """Draw each channel's community over windows or time, in colour if it is significant. This computes.
 
-    Numbers start afresh in each window, so a community takes the colour of the earlier one that it overlaps most.
+    Numbers start afresh in each window, so a community takes the colour of the earlier one that it overlaps
+    most. Each subject has a panel, and colours mean nothing from one panel to another.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A result of `graph.netdi` or `graph.communities`.
+    ax : matplotlib.axes.Axes or list of them, optional
+        Where to draw, with one for each panel; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=30).prep.epoch(-0.6, 1)
+    >>> result = trials.graph.netdi(starts=[0, 0.1, 0.2, 0.3], estimator="copula", permutations=0)
+    >>> figure = result.viz.communities()
     """
     whole, along = find_course_dim(data, "community", "communities", "channel")
     if "trial" in whole["community"].dims:
@@ -40,5 +58,7 @@ def communities(data: Data, *, ax: Ax = None) -> Figure:
     sheet = channel_rows(Shown(shown.name, "1", panels, shown.columns), along, scale, ax, bar=False)
     keys = {"no edges": "#fafafa", "not significant": FAINT}
     keys |= {"no value": MISSING} if any(np.isnan(panel.values).any() for panel in panels) else {}
-    sheet.legend({label: Patch(facecolor=own, edgecolor=GREY, linewidth=0.4) for label, own in keys.items()})
+    sheet.legend(
+        {label: Patch(facecolor=colour, edgecolor=GREY, linewidth=0.4) for label, colour in keys.items()}
+    )
     return sheet.figure

@@ -17,9 +17,29 @@ _MOST_WRITTEN = 12
 def confusion(
     data: Data, *, times: Times = None, cmap: ColourMap = None, limits: Limits = None, ax: Ax = None
 ) -> Figure:
-    """For each true class, the share of its trials that got each answer. This computes.
+    """Draw, for each true class, the share of its trials that got each answer. This computes.
 
-    `times`, `cmap` and `limits` are as for `electrodes`.
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A result of a decoder.
+    times : list of float or of (float, float), optional
+        For a result over time: a panel for each of these seconds, or for the mean over each span.
+    cmap : str or matplotlib.colors.Colormap, optional
+        The colours.
+    limits : (float, float), optional
+        The values at the ends of the colour bar.
+    ax : matplotlib.axes.Axes or list of them, optional
+        Where to draw, with one for each panel; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> trials = xn.simulate.words(subjects=1, contacts=2, trials=48).prep.epoch(0, 0.02)
+    >>> figure = trials.decode.classify("word", permutations=0).viz.confusion()
     """
     whole = require(data, ["confusion"], "a result of a decoder")
     shown = show(whole, "confusion", ("true", "predicted"), times=times, most=24)
@@ -29,8 +49,8 @@ def confusion(
     )
     totals = [panel.values.sum(axis=1, keepdims=True) for panel in shown.panels]
     tables = [
-        100 * panel.values / np.where(own > 0, own, np.nan)
-        for panel, own in zip(shown.panels, totals, strict=True)
+        100 * panel.values / np.where(total > 0, total, np.nan)
+        for panel, total in zip(shown.panels, totals, strict=True)
     ]
     scale = Scale(
         tables, cmap=cmap, limits=limits or (0, 25 * np.ceil(max(np.nan_to_num(tables).max(), 1) / 25))

@@ -14,9 +14,25 @@ from xneuro.viz._panels import Marks, require, show, variable_of
 
 
 def decoding(data: Data, *, marks: Marks = None, ax: Ax = None) -> Figure:
-    """Accuracy over time, red where it is significant, above the null's 5th to 95th percentile. This computes.
+    """Draw accuracy over time, red where it is significant, above the null's 5th to 95th percentile. This computes.
 
-    Takes a result of `decode.sliding` or `decode.phrase_type`. `marks` are vertical lines, in seconds.
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A result of `decode.sliding` or `decode.phrase_type`.
+    marks : float or list of float, optional
+        Vertical lines, in seconds; by default at zero.
+    ax : matplotlib.axes.Axes or list of them, optional
+        Where to draw, with one for each panel; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> trials = xn.simulate.words(subjects=1, contacts=2, trials=48).prep.epoch(0, 0.02)
+    >>> figure = trials.decode.sliding("category", permutations=19).viz.decoding()
     """
     needs = "a result of decode.sliding; for one accuracy, use viz.scores"
     whole = require(data, ["accuracy"], needs)
@@ -28,20 +44,20 @@ def decoding(data: Data, *, marks: Marks = None, ax: Ax = None) -> Figure:
     )
     keys: dict[str, Any] = {"accuracy": line_key(INK)}
     for axes, panel in zip(sheet.axes, shown.panels, strict=True):
-        own, ruler = panel.data, ruler_of(panel.data, "time")
+        course, ruler = panel.data, ruler_of(panel.data, "time")
         times = ruler.centres
-        if "null_accuracy" in own.data_vars:
+        if "null_accuracy" in course.data_vars:
             low, high = np.quantile(
-                own["null_accuracy"].transpose("permutation", "time"), [0.05, 0.95], axis=0
+                course["null_accuracy"].transpose("permutation", "time"), [0.05, 0.95], axis=0
             )
             axes.fill_between(times, low, high, color=BLUE, alpha=0.16, linewidth=0)
             keys["null, 5 to 95%"] = Patch(color=BLUE, alpha=0.16, linewidth=0)
-        if "chance" in own.data_vars:
-            axes.axhline(float(own["chance"]), color=BLUE, linewidth=0.9)
+        if "chance" in course.data_vars:
+            axes.axhline(float(course["chance"]), color=BLUE, linewidth=0.9)
             keys["chance"] = line_key(BLUE, linewidth=0.9)
-        if "accuracy_low" in own.data_vars:
+        if "accuracy_low" in course.data_vars:
             axes.fill_between(
-                times, own["accuracy_low"], own["accuracy_high"], color=INK, alpha=0.1, linewidth=0
+                times, course["accuracy_low"], course["accuracy_high"], color=INK, alpha=0.1, linewidth=0
             )
             keys["95% interval"] = Patch(color=INK, alpha=0.1, linewidth=0)
         axes.plot(times, panel.values, color=INK, linewidth=1.2, gid="accuracy")

@@ -13,7 +13,25 @@ from xneuro.viz._wording import quantity
 
 
 def density(data: Data, *, ax: Ax = None) -> Figure:
-    """The connection density over windows or time, with the mean coreness if the result has it. This computes."""
+    """Draw the network's density over windows or time, with the mean coreness if there is one. This computes.
+
+    Parameters
+    ----------
+    data : xarray.Dataset or xarray.DataArray
+        A result of `graph.netdi` or `graph.density`.
+    ax : matplotlib.axes.Axes or list of them, optional
+        Where to draw, with one for each panel; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=30).prep.epoch(-0.6, 1)
+    >>> result = trials.graph.netdi(starts=[0, 0.1, 0.2, 0.3], estimator="copula", permutations=0)
+    >>> figure = result.viz.density()
+    """
     whole, along = find_course_dim(data, "density", "density")
     shown = show(whole, "density", (along,), also=["coreness"], most=24)
     sheet = Sheet(

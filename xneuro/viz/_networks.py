@@ -42,14 +42,16 @@ def finish_axis(ax: Axes, data: xr.Dataset, dim: str, parting: str) -> None:
         ax.tick_params(axis="x", labelrotation=0)
         ax.set_title(ax.get_title() or " ", fontsize=NORMAL, color=INK, pad=16)
         above = ax.get_xaxis_transform()
-        for own in window_stretches(data, dim):
-            anchor = np.atleast_1d(data["window_anchor"].values)[own[0]]
-            if own[0]:
+        for stretch in window_stretches(data, dim):
+            anchor = np.atleast_1d(data["window_anchor"].values)[stretch[0]]
+            if stretch[0]:
                 ax.axvline(
-                    own[0] - 0.5, color=parting, linewidth=2.5 if parting == "white" else 0.7, zorder=4
+                    stretch[0] - 0.5, color=parting, linewidth=2.5 if parting == "white" else 0.7, zorder=4
                 )
-            words = f"from {anchor}" if len(own) > 1 else str(anchor)
-            fitted(ax, own.mean(), 1.005, words, (len(own), 1), transform=above, va="bottom", color=GREY)
+            words = f"from {anchor}" if len(stretch) > 1 else str(anchor)
+            fitted(
+                ax, stretch.mean(), 1.005, words, (len(stretch), 1), transform=above, va="bottom", color=GREY
+            )
 
 
 def channel_rows(shown: Shown, dim: str, scale: Scale, ax: Ax, label: str = "", *, bar: bool = True) -> Sheet:
@@ -76,17 +78,17 @@ def follow_communities(labels: np.ndarray) -> np.ndarray:
     past, out = np.zeros((len(labels), slots)), np.full(labels.shape, -1)
     for window, column in enumerate(labels.T):
         members = column == np.unique(column[column > 0])[:, None]
-        for own, slot in zip(*linear_sum_assignment(members @ past, maximize=True), strict=True):
-            out[members[own], window] = slot
+        for community, slot in zip(*linear_sum_assignment(members @ past, maximize=True), strict=True):
+            out[members[community], window] = slot
         past = _MEMORY * past + (out[:, window, None] == np.arange(slots))
     return out
 
 
 def draw_course(ax: Axes, data: xr.Dataset, dim: str, values: np.ndarray, **style: Any) -> None:
     ruler = window_ruler(data, dim)
-    for own in window_stretches(data, dim):
+    for stretch in window_stretches(data, dim):
         style = {"linewidth": 1.5, "marker": "o" if len(values) <= 60 else "", **style}
-        ax.plot(ruler.centres[own], values[own], markersize=3, **style)
+        ax.plot(ruler.centres[stretch], values[stretch], markersize=3, **style)
     ruler.apply(ax, "x")
 
 

@@ -19,6 +19,7 @@ from xneuro._model.schema import DECLARED, Data
 from xneuro._model.timing import times_of
 from xneuro.viz._averages import MOST_MOMENTS, USUAL_MOMENTS, Times, coarser, mean_over, moments
 from xneuro.viz._colours import ColourMap, Limits, Scale
+from xneuro.viz._community_labels import separate_communities
 from xneuro.viz._wording import level, quantity, shown_units
 
 Marks = float | str | Sequence[float | str] | None
@@ -150,6 +151,8 @@ def show(
     samples to keep along time. With `pooled`, subjects do not count towards the `most` panels.
     """
     whole = as_dataset(data)
+    if pooled and "community" in {name, *also} & set(whole.data_vars):
+        whole = separate_communities(whole)
     units, factor = shown_units(whole[name])
     if whole[name].dtype.kind == "c":
         raise InputError("Complex values cannot be drawn. Take abs() of them, or draw tfr.amplitude.")

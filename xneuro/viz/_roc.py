@@ -16,9 +16,28 @@ _MARKERS = "osD^vPX"
 
 
 def roc(data: xr.Dataset, *, ax: Ax = None) -> Figure:
-    """Each feature set and classifier of `decode.language_sites` as a point in ROC space. This computes.
+    """Draw each feature set and classifier as a point of sensitivity against specificity. This computes.
 
     All subjects share the panel. The perfect classifier lies at the top left, and chance on the diagonal.
+
+    Parameters
+    ----------
+    data : xarray.Dataset
+        A result of `decode.language_sites`.
+    ax : matplotlib.axes.Axes or list of them, optional
+        Where to draw, with one for each panel; by default a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> trials = xn.simulate.naming(subjects=1, trials=30).prep.epoch(-0.6, 1)
+    >>> result = trials.graph.netdi(starts=[0, 0.1, 0.2, 0.3], estimator="copula", permutations=0)
+    >>> names = trials["channel"].values
+    >>> pairs = pd.DataFrame({"first": names[::2], "second": names[1::2], "language": [True, False] * 5})
+    >>> figure = result.decode.language_sites(pairs, repeats=1, permutations=0).viz.roc()
     """
     whole = require(data, ["sensitivity", "specificity"], "a result of decode.language_sites")
     dims = ("feature_set", "classifier")
@@ -40,6 +59,6 @@ def roc(data: xr.Dataset, *, ax: Ax = None) -> Figure:
     axes.grid(color=FAINT, linewidth=0.6)
     keys = {shortened(name): dot_key(colour) for name, colour in zip(sets, colours, strict=True)}
     sheet.legend(
-        keys | {shortened(own): dot_key(GREY, marker=_MARKERS[k]) for k, own in enumerate(classifiers)}
+        keys | {shortened(name): dot_key(GREY, marker=_MARKERS[k]) for k, name in enumerate(classifiers)}
     )
     return sheet.figure

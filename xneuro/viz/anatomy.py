@@ -14,12 +14,22 @@ from xneuro._model.schema import CHANNEL_COORDS, Data
 # fsaverage lies in MNI305, which MNE calls mni_tal.
 _MNI305 = re.compile(r"mni[ _-]?305|fsaverage[3-7]?|mni_tal", re.IGNORECASE)
 _MNI152 = re.compile(r"mni|(mni|icbm)[ _-]?152\w*|mnicolin27|ixi549space", re.IGNORECASE)
+_TALAIRACH = re.compile(r"tal|talairach", re.IGNORECASE)
 # FreeSurfer's linear map between the two.
 _TO_MNI152 = np.array(
     [
         [0.9975, -0.0073, 0.0176, -0.0429],
         [0.0146, 1.0009, -0.0024, 1.5496],
         [-0.0130, -0.0093, 0.9971, 1.1840],
+        [0, 0, 0, 1],
+    ]
+)
+# From MNI152 to Talairach's atlas, by the pooled fit of Lancaster et al. (2007).
+_TO_TALAIRACH = np.array(
+    [
+        [0.9357, 0.0029, -0.0072, -1.0423],
+        [-0.0065, 0.9396, -0.0726, -1.3940],
+        [0.0103, 0.0752, 0.8967, 3.6475],
         [0, 0, 0, 1],
     ]
 )
@@ -74,16 +84,18 @@ def channel_table(data: Data, dim: str | None = None) -> pd.DataFrame:
 def template_positions(channels: pd.DataFrame) -> np.ndarray:
     """(channel, 3): positions on the mesh, in mm. A row is NaN if its channel may not be shown there.
 
-    That is so without a position, in any space but an MNI one, and when the numbers cannot be mm in a head.
+    That is so without a position, in any space but MNI or Talairach, and when the numbers cannot be mm in a head.
     """
     given = channels[["x", "y", "z"]].to_numpy(float)
-    is_mni305, is_mni152 = (
+    is_mni305, is_mni152, is_talairach = (
         np.array([bool(pattern.fullmatch(str(space).strip())) for space in channels["space"]], dtype=bool)
-        for pattern in (_MNI305, _MNI152)
+        for pattern in (_MNI305, _MNI152, _TALAIRACH)
     )
-    back = np.linalg.inv(_TO_MNI152)
-    positions = np.where(is_mni152[:, None], given @ back[:3, :3].T + back[:3, 3], given)
+    positions = given
+    for in_space, to_space in ((is_mni152, _TO_MNI152), (is_talairach, _TO_TALAIRACH @ _TO_MNI152)):
+        back = np.linalg.inv(to_space)
+        positions = np.where(in_space[:, None], given @ back[:3, :3].T + back[:3, 3], positions)
     inside = (((positions - _CENTRE) / _RADII) ** 2).sum(axis=1) <= 1
     # Zeros stand for "unknown" in many tables, and metres taken for mm all lie next to the origin.
-    usable = (is_mni305 | is_mni152) & inside & (np.abs(given) > _LEAST_EXTENT).any(axis=1)
+    usable = (is_mni305 | is_mni152 | is_talairach) & inside & (np.abs(given) > _LEAST_EXTENT).any(axis=1)
     return np.where(usable[:, None], positions, np.nan)

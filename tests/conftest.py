@@ -1,4 +1,5 @@
 import os
+import shutil
 from pathlib import Path
 
 import dask
@@ -7,6 +8,8 @@ from hypothesis import settings
 
 import xneuro as xn
 from tests.recordings import refuse_to_compute
+
+QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 settings.register_profile("quick", derandomize=True, max_examples=30, deadline=None, database=None)
 settings.load_profile("quick")
@@ -34,3 +37,14 @@ def no_compute():
     """Fail the test if anything is computed."""
     with dask.config.set(scheduler=refuse_to_compute):
         yield
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
+    if path is None:
+        pytest.skip("Chromium is not on the PATH")
+    from playwright.sync_api import sync_playwright
+
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=QUIET)

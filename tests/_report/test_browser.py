@@ -1,7 +1,6 @@
 """The report in headless Chromium, made from data whose labels look like code."""
 
 import csv
-import shutil
 from types import SimpleNamespace
 
 import numpy as np
@@ -18,18 +17,6 @@ NUMBERS = pd.DataFrame(
         "value": [10.0, 9.0, np.nan, -1e-7, -2.5, 0.123456789012],
     }
 )
-QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    if path is None:
-        pytest.skip("Chromium is not on the PATH")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=path, args=QUIET)
 
 
 @pytest.fixture(scope="module")

@@ -33,6 +33,15 @@ def _units(values, units):
     return values, {"units": units}
 
 
+def tested_across(rng, **labels):
+    """The shape of a result of `group.test`, for seven patients."""
+    coords = {"patient": list("ABCDEFG"), **labels}
+    means = xr.DataArray(rng.normal(size=[len(own) for own in coords.values()]), coords, list(coords))
+    mean = means.mean("patient")
+    variables = {"mean": mean, "low": mean - 0.6, "high": mean + 0.6, "significant": mean > 0.6}
+    return xr.Dataset(variables | {"n_subjects": means.count("patient"), "patient_mean": means})
+
+
 @functools.cache
 def results(count, space="MNI305"):
     """A result of each kind by name. Bad channels are NaN."""
@@ -90,7 +99,12 @@ def results(count, space="MNI305"):
     )
     signal = rng.normal(0, 2e-5, (count, 2400)) + np.cumsum(rng.normal(0, 2e-6, (count, 2400)), axis=1)
     recording = xn.from_array(signal * good.values[:, None], 200, channels=table, events=events)
+    regions = [LONG + "gyrus", AWKWARD[0], AWKWARD[1]]
+    ends = {f"{end}_region": regions for end in ("source", "target")}
     return {
+        "regions": tested_across(rng, condition=CONDITIONS, region=regions, time=TIME),
+        "region maps": tested_across(rng, region=regions[1:], freq=axes["freq"][1], time=TIME),
+        "region pairs": tested_across(rng, **ends),
         "recording": recording.compute(),
         "trials": recording.prep.epoch(-0.2, 0.6).compute(),
         "maps": result(z=z, significant=abs(z) > 2),
@@ -168,6 +182,12 @@ FIGURES = {
     "spectrum": ("recording", lambda d, **o: d.viz.spectrum(**o)),
     "trials": ("trials", lambda d, **o: d.viz.trials(sort="rt", marks="rt", **o)),
     "courses": ("courses", lambda d, **o: d.viz.courses(**o)),
+    "courses regions": ("regions", lambda d, **o: d.viz.courses(**o)),
+    "courses overlaid": ("regions", lambda d, **o: d.isel(condition=0).viz.courses(by="region", **o)),
+    "maps regions": ("region maps", lambda d, **o: d.viz.maps(**o)),
+    "matrix regions": ("region pairs", lambda d, **o: d.viz.matrix(**o)),
+    "patients": ("regions", lambda d, **o: d.isel(condition=0, time=0).viz.patients(**o)),
+    "coverage": ("recording", lambda d, **o: d.viz.coverage(**o)),
     "electrodes": ("latencies", lambda d, **o: d.viz.electrodes(labels=True, **o)),
     "electrodes region": ("recording", lambda d, **o: d.viz.electrodes("region", style="surface", **o)),
     "electrodes flat": ("latencies", lambda d, **o: d.viz.electrodes(style="flat", **o)),

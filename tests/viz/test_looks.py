@@ -16,8 +16,10 @@ from xneuro.viz._colours import Scale, categories, diverging
 pytestmark = pytest.mark.filterwarnings("error")
 
 NOT_BY_CHANNEL = {"connection", "density", "node", "fit", "decoding", "roc", "phases"}
+NOT_BY_CHANNEL |= {name for name, (kind, _) in FIGURES.items() if kind.startswith("region")}
 UNLABELLED = {"spectrum", "locking", "phases", "fit", "decoding"}
 PANELS = {"electrodes over time": 6, "arrows nodes": 2, "distances": 2}
+PANELS |= {"courses regions": 6, "maps regions": 2}
 
 
 @pytest.mark.parametrize(

@@ -28,10 +28,9 @@ def sel(data: Labelled, **labels: Any) -> Labelled:
     ----------
     data : xarray.Dataset or xarray.DataArray
         Any study or result.
-    **labels
-        For each dimension or coordinate: a value, a list of values, a slice with both ends included, or a
-        function of the labels that returns booleans. On pairs, ``region=`` applies to both ends, and
-        ``source_region=`` to one.
+    **labels : value, list, slice or callable
+        What to keep of any dimension or coordinate. A slice includes both ends, and a function takes the labels
+        and returns booleans. On pairs, ``region=`` applies to both ends, and ``source_region=`` to one.
 
     Returns
     -------

@@ -112,6 +112,8 @@ def test(
 
     options = cohort.Options(correction, alternative, permutations, alpha, seed)
     result = _run_test(found, sizes, options, data.attrs.get("units", "1"))
+    if measure := _name_measure(data, contrast):
+        result["mean"].attrs["long_name"] = measure
     result = add_significance(result, correction=correction, alpha=alpha)
     result = note_design(result, " ".join([f"{len(found.patients)} patients took part.", *notes]))
     if found.entries:
@@ -153,6 +155,13 @@ def _check_data(data: Any, by: By, is_fixed: bool, has_contrast: bool) -> None:
             "Test the effect itself, or compare shares with contrast=.",
             stacklevel=2,
         )
+
+
+def _name_measure(data: xr.DataArray, contrast: Sequence[Any] | None) -> str:
+    """What was tested, for the axis of a figure."""
+    if contrast is not None:
+        return f"{contrast[1]} − {contrast[2]}"
+    return str(data.attrs.get("long_name", data.name or ""))
 
 
 def _drop_time_marks(data: xr.DataArray) -> xr.DataArray:

@@ -114,5 +114,6 @@ def _compare_levels(
 
     plan = plan_difference(trials, measure_duration(trials), by, is_among(trials[by].values, levels[:1]))
     result = run_tests(trials, measure, [plan], settings)
+    result["change"].attrs["long_name"] = f"{levels[0]} − {levels[1]}"
     result = note_design(result, f"The difference is {levels[0]} less {levels[1]}.")
     return drops.log(result, [drops.entry("trial", trial, f"no {by}") for trial in unlabelled])

@@ -13,6 +13,7 @@ from xneuro.viz._connection import connection as connection
 from xneuro.viz._coreness import coreness as coreness
 from xneuro.viz._coupling import coupling as coupling
 from xneuro.viz._courses import courses as courses
+from xneuro.viz._coverage import coverage as coverage
 from xneuro.viz._decoding import decoding as decoding
 from xneuro.viz._density import density as density
 from xneuro.viz._distances import distances as distances
@@ -25,6 +26,7 @@ from xneuro.viz._maps import maps as maps
 from xneuro.viz._matrix import matrix as matrix
 from xneuro.viz._movie import movie as movie
 from xneuro.viz._node import node as node
+from xneuro.viz._patients import patients as patients
 from xneuro.viz._phases import phases as phases
 from xneuro.viz._roc import roc as roc
 from xneuro.viz._scores import scores as scores

@@ -1,4 +1,4 @@
-"""Time courses, with a cell for each channel."""
+"""Time courses, with a cell for each channel or a panel for each region."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -7,6 +7,7 @@ from xneuro._model.schema import Data
 from xneuro.viz._averages import curves
 from xneuro.viz._canvas import Ax, line_key
 from xneuro.viz._cells import MOST_GRIDS, Cells, sheet_of_cells
+from xneuro.viz._cohort import draw_courses, is_group_test
 from xneuro.viz._colours import Limits, Scale
 from xneuro.viz._grids import curve_colours, errors_of
 from xneuro.viz._images import Ruler, ruler_of
@@ -23,21 +24,44 @@ def courses(
     limits: Limits = None,
     ax: Ax = None,
 ) -> Figure:
-    """Each channel's mean time course ± its standard error, with a bar under significant times. This computes.
+    """Draw each channel's or region's mean time course, with a bar under significant times. This computes.
 
-    Takes trials, or a result on `channel` and `time`, such as that of `event_related` with `bands=`.
+    The band around a channel's course is its standard error over trials. Of `group.test`, each tested region has
+    a panel, and the band is the 95% interval of the mean.
 
     Parameters
     ----------
-    by
-        A column of the trials, or a dimension, with a line for each value. By default a result's conditions,
-        or else its bands.
-    marks, columns
-        As for `maps`.
-    limits
-        The range of the y axis, which all channels share.
+    data : xarray.Dataset or xarray.DataArray
+        Trials; a result on `channel` and `time`, as of `stats.evoked` or `tfr.event_related` with ``bands=``; or
+        a result of `group.test` over time.
+    variable : str, optional
+        What to draw, such as "t"; by default the result's main variable.
+    by : str, optional
+        A column of the trials, or a dimension such as "region", with a line for each value. For channels it is
+        by default a result's conditions, or else its bands.
+    marks : float, str or sequence, optional
+        Vertical lines, at seconds or at the median of a column of times; by default at 0.
+    columns : int, optional
+        The contacts in a row of a grid, or the regions in a row of panels.
+    limits : (float, float), optional
+        The range of the y axis, which all channels or regions share.
+    ax : matplotlib.axes.Axes or sequence of them, optional
+        Where to draw, with one for each panel. By default in a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> trials = xn.simulate.cohort(subjects=6, trials=12).prep.epoch(-0.5, 1)
+    >>> effect = trials["signal"].group.sel(region="STG").group.test()
+    >>> effect.viz.courses().axes[0].get_title()
+    'STG, 6 patients'
     """
-    needs = "trials, or a result of event_related"
+    if is_group_test(data):
+        return draw_courses(data, variable, by, marks, columns, limits, ax)
+    needs = "trials, or a result of stats.evoked, tfr.event_related or group.test"
     name = variable_of(data, variable, ("channel", "time"), needs, "percent")
     sizes = as_dataset(data)[name].sizes
     by = by or grouping_dim(data, name) or ("band" if sizes.get("band", 0) > 1 else None)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -69,8 +70,8 @@ def electrodes(
     data : xarray.Dataset or xarray.DataArray
         A recording, or a result on `channel`.
     variable : str, optional
-        A variable or a coordinate of the channels, such as "region". By default a result's main variable;
-        of a recording, good and bad channels.
+        A variable or a coordinate of the channels, such as "region" or "subject". By default a result's main
+        variable; of a recording, good and bad channels.
     style : {"auto", "surface", "glass", "flat"}, default "auto"
         The fsaverage surface, a glass brain that shows deep contacts, or a flat layout. "auto" takes the
         surface if all contacts are known to lie on it.
@@ -111,6 +112,8 @@ def electrodes(
     whole = as_dataset(data)
     if variable is None and "signal" in whole.data_vars and "status" in whole.coords and times is None:
         variable = "status"
+    if variable == "subject" and {"subject", "channel"} <= set(whole.dims):
+        whole, variable = _label_patients(whole), "patient"
     if variable in whole.coords and "channel" in whole[variable].coords:
         whole, name = whole.drop_dims(set(whole.dims) - {"subject", *whole[variable].dims}), str(variable)
     else:
@@ -138,6 +141,12 @@ def electrodes(
     keys = {"significant": dot_key("white", INK, markeredgewidth=1.6)} if tested else {}
     colouring.explain(sheet, keys | ({} if verdicts is None else verdicts.keys()))
     return sheet.figure
+
+
+def _label_patients(whole: xr.Dataset) -> xr.Dataset:
+    """`whole` with the coordinate `patient`, which names the subject of each channel."""
+    sizes = {dim: whole.sizes[dim] for dim in ("subject", "channel")}
+    return whole.assign_coords(patient=whole.variables["subject"].to_base_variable().set_dims(sizes))
 
 
 def stage_values(

@@ -20,6 +20,7 @@ class Ruler(NamedTuple):
     centres: np.ndarray
     names: list[str] | None = None
     log: bool = False
+    longest: int = 26  # the most characters of a name
 
     def even(self, values: Any) -> np.ndarray:
         """Values on the scale along which the axis is even."""
@@ -59,7 +60,7 @@ class Ruler(NamedTuple):
             axis.set_major_formatter(FuncFormatter(lambda value, _: number(value)))
             axis.set_minor_locator(NullLocator())
         elif self.names is not None:
-            name_ticks(axis, self.names)
+            name_ticks(axis, self.names, most=self.longest)
         ax.set(**{f"{along}lim": tuple(self.edges[[0, -1]])})
 
 

@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from xneuro._model.schema import Data
 from xneuro.viz._canvas import Ax, line_key
 from xneuro.viz._cells import MOST_GRIDS, Cells, sheet_of_cells
+from xneuro.viz._cohort import draw_maps, is_group_test
 from xneuro.viz._colours import ColourMap, Limits
 from xneuro.viz._images import draw_lines, outline, ruler_of
 from xneuro.viz._panels import Marks, show, variable_of
@@ -30,7 +31,7 @@ def maps(
     Parameters
     ----------
     data : xarray.Dataset or xarray.DataArray
-        A result on `channel`, `freq` or `band`, and `time`.
+        A result on `channel`, `freq` or `band`, and `time`; or one of `group.test`, with a map for each region.
     variable : str, optional
         What to draw, such as "percent"; by default the result's main variable.
     marks : float, str or sequence, optional
@@ -53,6 +54,8 @@ def maps(
     >>> figure = xn.simulate.verbs(contacts=2, trials=8).tfr.event_related(freqs=[20, 110]).viz.maps()
     """
     across = "band" if "band" in data.coords and "freq" not in data.dims else "freq"
+    if is_group_test(data):
+        return draw_maps(data, variable, across, marks, columns, cmap, limits, ax)
     dims = ("channel", across, "time")
     name = variable_of(
         data, variable, dims, "a result of tfr.event_related, contrast, ersp, itc or amplitude"

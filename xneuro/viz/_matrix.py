@@ -10,6 +10,7 @@ from xneuro._model.schema import PAIR_DIMS, Data
 from xneuro.viz._arrows import PAIRS
 from xneuro.viz._averages import Times
 from xneuro.viz._canvas import Ax, Sheet, dress
+from xneuro.viz._cohort import draw_matrices, is_group_test
 from xneuro.viz._colours import ColourMap, Limits
 from xneuro.viz._images import draw_image, named
 from xneuro.viz._lettering import room_for
@@ -36,7 +37,8 @@ def matrix(
     Parameters
     ----------
     data : xarray.Dataset or xarray.DataArray
-        A result on `source` and `target`, as of `erc.connections`, `erc.pdc` or `graph.netdi`.
+        A result on `source` and `target`, as of `erc.connections`, `erc.pdc` or `graph.netdi`; or one of
+        `group.test` on pairs of regions.
     variable : str, optional
         What to draw; by default the result's main variable.
     times : float or sequence, optional
@@ -60,6 +62,8 @@ def matrix(
     >>> edges.viz.matrix().axes[0].get_ylabel()
     'Source'
     """
+    if is_group_test(data):
+        return draw_matrices(data, variable, cmap, limits, ax)
     name = variable_of(data, variable, PAIR_DIMS, PAIRS)
     whole = as_dataset(data)
     if math.prod(size for dim, size in whole[name].sizes.items() if dim not in PAIR_DIMS) > _MOST_PANELS:

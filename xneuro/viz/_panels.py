@@ -26,7 +26,19 @@ Marks = float | str | Sequence[float | str] | None
 
 # The variable that a figure draws unless told: the first of these that has the figure's dimensions.
 _MAIN = ("signal", "z", "itc", "pac", "plv", "change", "coreness", "accuracy", "mean_r", "onset", "percent")
-_SIGNED = ("z", "percent", "change", "weights", "ersp", "correlation", "statistic", "mean_r", "r")
+_SIGNED = (
+    "z",
+    "percent",
+    "change",
+    "weights",
+    "ersp",
+    "correlation",
+    "statistic",
+    "mean_r",
+    "r",
+    "beta",
+    "t",
+)
 # A test of the change says nothing about these.
 _UNTESTED = ("network", "di")
 _MOST_PANELS = 48
@@ -64,11 +76,12 @@ class Shown:
     units: str
     panels: list[Panel]
     columns: int | None  # where panels vary in two ways, the count of the second
+    long_name: str = ""  # what the variable calls itself
 
     @property
     def label(self) -> str:
         """The variable's name and units, for an axis."""
-        return quantity(self.name, self.units)
+        return quantity(self.name, self.units, self.long_name)
 
     @property
     def titles(self) -> list[str]:
@@ -165,7 +178,7 @@ def show(
         raise InputError(f"times={times!r} cannot be used, since {name} has no time axis. Leave it out.")
 
     def reduce(part: xr.Dataset) -> tuple[xr.Dataset, list[float]]:
-        lines = _marks(part, marks) if "time" in dims and "time" in part.dims else []
+        lines = find_marks(part, marks) if "time" in dims and "time" in part.dims else []
         part = prepare(part) if prepare else part
         for dim in dims:
             part = part if dim in part.dims else part.expand_dims(dim)
@@ -203,7 +216,8 @@ def show(
             one = part.isel(dict(zip(own, places, strict=True))).transpose(..., *dims)
             heading = ", ".join(level(part[dim][place]) for dim, place in zip(own, places, strict=True))
             panels.append(Panel(who, heading, one, lines))
-    return Shown(name, units, panels, list(several.values())[-1] if len(several) > 1 else None)
+    in_a_row = list(several.values())[-1] if len(several) > 1 else None
+    return Shown(name, units, panels, in_a_row, str(whole[name].attrs.get("long_name", "")))
 
 
 def _chosen(whole: xr.Dataset, name: str, also: Sequence[str]) -> xr.Dataset:
@@ -232,7 +246,8 @@ def _chosen(whole: xr.Dataset, name: str, also: Sequence[str]) -> xr.Dataset:
     return xr.Dataset(variables, coords)
 
 
-def _marks(part: xr.Dataset, marks: Marks) -> list[float]:
+def find_marks(part: xr.Dataset, marks: Marks) -> list[float]:
+    """The times at which to draw vertical lines."""
     times = times_of(part)
     if marks is None:
         wanted = [0.0, *get_warped_times(part)]

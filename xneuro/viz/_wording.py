@@ -9,6 +9,7 @@ import xarray as xr
 _QUANTITIES = {
     "accuracy": "Balanced accuracy",
     "amplitude": "Amplitude",
+    "beta": "Slope",
     "change": "Change from baseline",
     "correlation": "Correlation with power",
     "density": "Connection density",
@@ -31,6 +32,7 @@ _QUANTITIES = {
     "ppc": "Pairwise phase consistency",
     "r": "Correlation r",
     "signal": "Voltage",
+    "t": "t",
     "weights": "Weight",
     "wpli": "Weighted phase-lag index",
     "z": "z-score",
@@ -58,12 +60,21 @@ def shown_units(variable: xr.DataArray) -> tuple[str, float]:
     return _SHOWN_UNITS.get(units, (units, 1.0))
 
 
-def quantity(name: str, units: str = "1") -> str:
-    """An axis label such as "Latency (s)"."""
+def quantity(name: str, units: str = "1", long_name: str = "") -> str:
+    """An axis label such as "Latency (s)". A variable's own `long_name` goes before its `name`."""
+    if long_name.isidentifier():
+        name, long_name = long_name, ""
     words = _QUANTITIES.get(name, shortened(name[:1].upper() + name[1:].replace("_", " ")))
     if name == "signal" and units in ("z", "%", "dB"):
         words = "Normalised signal"
+    if long_name:
+        words = shortened(long_name, 30)
     return words if units in ("1", "") else f"{words} ({shortened(units, 12)})"
+
+
+def label_of(variable: xr.DataArray, units: str) -> str:
+    """The axis label of a variable that is drawn in `units`."""
+    return quantity(str(variable.name), units, str(variable.attrs.get("long_name", "")))
 
 
 def number(value: float, digits: int = 4) -> str:

@@ -7,7 +7,7 @@ inverse FFT of length m. The gain is negligible outside a narrow slice of bins, 
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +20,9 @@ FWHM = math.sqrt(8 * math.log(2))
 _CUT = 5.3
 # A stretch must last this many of the wavelet's SDs, which hold 99.5% of its energy.
 _SHORTEST = 4.0
-_TILE = 2**14
-# An inverse FFT gets about this many values, so that it stays in the cache.
-_AT_ONCE = 2**16
-_LANES = 8
+# The lengths that the inverse FFT takes. Beyond `_LONGEST_CHEAP`, it outgrows the nearest caches.
+_SIZES = np.sort(np.outer([16, 24], 2 ** np.arange(28)), axis=None)
+_LONGEST_CHEAP = 2**13
 
 
 class Bank(NamedTuple):
@@ -63,14 +62,18 @@ def duration(centre: float, fbw: float) -> float:
 
 
 class _Piece(NamedTuple):
-    """Overlapping tiles of one stretch, each of which yields `step` output samples from `start` on."""
+    """Overlapping tiles of one stretch, which yield the output samples from `start` to `stop`.
 
-    rows: slice | np.ndarray
+    `spectra` (row, tile, bin) are those of the rows divided by their `scales`. A tile has `size` output samples.
+    """
+
+    rows: np.ndarray
     start: int
     stop: int
-    step: int
+    size: int
     seconds: float
     spectra: np.ndarray
+    scales: np.ndarray
 
 
 class Transform:
@@ -81,6 +84,8 @@ class Transform:
     """
 
     def __init__(self, x: np.ndarray, bank: Bank, segments: np.ndarray, first: int, count: int) -> None:
+        from xneuro._kernels.inverse_fft import make_room
+
         self._bank, self._shape, self._lead = bank, (len(x), count), bank.reach // bank.decim
         self._pieces: list[_Piece] = []
         for rows, start, stop in stretches(x, segments):
@@ -88,13 +93,12 @@ class Transform:
             if a < b:
                 self._add(x[:, start:stop], rows, first + a * bank.decim - start, a, b)
         # One buffer for all filters: on Dask's workers, every fresh array costs page faults.
-        sizes = [piece.spectra.shape[1] * (piece.step + 2 * self._lead) for piece in self._pieces]
-        self._scratch = np.empty(max(sizes, default=0), np.complex64)
+        self._room = make_room(max((piece.size for piece in self._pieces), default=0))
 
-    def complex(self, member: int) -> np.ndarray:
+    def complex(self, member: int, out: np.ndarray | None = None) -> np.ndarray:
         """(row, count): the analytic signal at a member's one frequency."""
-        out = np.empty(self._shape, np.complex64)
-        self._fill(self._bank.centres[member][0], self._bank.fbws[member], np.positive, out)
+        out = np.empty(self._shape, np.complex64) if out is None else out
+        self._fill(self._bank.centres[member][0], self._bank.fbws[member], out)
         return out
 
     def phasors(self, member: int) -> np.ndarray:
@@ -107,49 +111,72 @@ class Transform:
         """(row, count): the mean amplitude over a member's frequencies."""
         out = np.empty(self._shape, np.float32) if out is None else out
         centres, fbw = self._bank.centres[member], self._bank.fbws[member]
-        self._fill(centres[0], fbw, np.abs, out)
+        self._fill(centres[0], fbw, out)
         if len(centres) > 1:
             other = np.empty_like(out)
             for centre in centres[1:]:
-                self._fill(centre, fbw, np.abs, other)
+                self._fill(centre, fbw, other)
                 out += other
             out /= len(centres)
         return out
 
     def _add(self, stretch: np.ndarray, rows: np.ndarray, origin: int, start: int, stop: int) -> None:
         decim, lead, length = self._bank.decim, self._lead, stretch.shape[1]
-        tiles = math.ceil((stop - start) / max(_TILE, 12 * lead))
-        # An even length, so that the real spectrum's size tells it.
-        size = 2 * fft.next_fast_len(math.ceil((stop - start) / tiles / 2) + lead, real=True)
+        size, n_tiles = _choose_tiles(stop - start, lead)
         step = size - 2 * lead
-        low, high = origin - lead * decim, origin + (tiles * step + lead) * decim
-        batch = _LANES * max(1, _AT_ONCE // (size * _LANES))
-        for some in np.split(rows, range(batch, len(rows), batch)):
-            index = slice(some[0], some[-1] + 1) if some[-1] - some[0] + 1 == len(some) else some
-            values = stretch[index, max(low, 0) : high]
-            # An offset would swamp the float32 spectrum, and no filter passes it.
-            values = values - values.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
-            values = np.pad(values, ((0, 0), (max(-low, 0), max(high - length, 0))), mode="reflect")
-            windows = np.lib.stride_tricks.sliding_window_view(values, size * decim, axis=1)
-            spectra = fft.rfft(windows[:, :: step * decim].swapaxes(0, 1))
-            self._pieces.append(_Piece(index, start, stop, step, length / self._bank.sfreq, spectra))
+        low, high = origin - lead * decim, origin + (n_tiles * step + lead) * decim
+        values = stretch[slice(None) if len(rows) == len(stretch) else rows, max(low, 0) : high]
+        values, scales = _standardise(values)
+        values = np.pad(values, ((0, 0), (max(-low, 0), max(high - length, 0))), mode="reflect")
+        windows = np.lib.stride_tricks.sliding_window_view(values, size * decim, axis=1)
+        spectra = np.ascontiguousarray(fft.rfft(windows[:, :: step * decim]))
+        self._pieces.append(_Piece(rows, start, stop, size, length / self._bank.sfreq, spectra, scales))
 
-    def _fill(self, centre: float, fbw: float, convert: Callable[..., np.ndarray], out: np.ndarray) -> None:
+    def _fill(self, centre: float, fbw: float, out: np.ndarray) -> None:
+        """Write one filter's output into `out`: complex numbers if it can hold them, else their magnitude."""
+        from xneuro._kernels.inverse_fft import invert_tiles, make_plan
+
         pieces = [piece for piece in self._pieces if piece.seconds >= duration(centre, fbw)]
-        if sum(piece.spectra.shape[1] * (piece.stop - piece.start) for piece in pieces) < out.size:
+        if sum(len(piece.rows) * (piece.stop - piece.start) for piece in pieces) < out.size:
             out[...] = np.nan
-        for rows, start, stop, step, _, spectra in pieces:
-            size = step + 2 * self._lead
-            low, gains = _gains(centre / self._bank.sfreq, fbw, size * self._bank.decim)
-            folded = self._scratch[: spectra.shape[1] * size].reshape(-1, size)
-            for tile, a in zip(spectra, range(start, stop, step), strict=False):
-                _fold(_bins(tile, low, len(gains) // 2), gains, low, folded)
-                values = fft.ifft(folded, norm="forward", overwrite_x=True)
-                values = values[:, self._lead : self._lead + min(step, stop - a)]
-                if isinstance(rows, slice):
-                    convert(values, out=out[rows, a : a + values.shape[1]])
-                else:
-                    out[rows, a : a + values.shape[1]] = convert(values)
+        for piece in pieces:
+            low, gains = _gains(centre / self._bank.sfreq, fbw, piece.size * self._bank.decim)
+            spectra, offset = _find_bins(piece.spectra, low, len(gains) // 2)
+            invert_tiles(
+                spectra.view(np.float32),
+                offset,
+                gains,
+                low,
+                make_plan(piece.size),
+                self._lead,
+                piece.scales,
+                piece.rows,
+                out.dtype == np.float32,
+                out.view(np.float32),
+                piece.start,
+                piece.stop,
+                self._room,
+            )
+
+
+def _choose_tiles(count: int, lead: int) -> tuple[int, int]:
+    """The size and number of the tiles that yield `count` samples most cheaply. Each wastes `lead` at both ends."""
+    sizes = _SIZES[2 * lead < _SIZES]
+    n_tiles = -(-count // (sizes - 2 * lead))
+    costs = n_tiles * sizes * (np.log2(sizes) + np.log2(np.maximum(sizes / _LONGEST_CHEAP, 1)))
+    best = costs.argmin()
+    return int(sizes[best]), int(n_tiles[best])
+
+
+def _standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`values` (row, time) in float32, less each row's mean, and the power of two by which each was divided."""
+    # An offset would swamp the float32 spectrum, and no filter passes it.
+    centred = values - values.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
+    # At about unit size, no square overflows or vanishes.
+    _, exponents = np.frexp(np.maximum(centred.max(axis=1), -centred.min(axis=1)))
+    scales = np.ldexp(np.float32(1), exponents.clip(-126, 126))
+    centred /= scales[:, None]
+    return centred.astype(np.float32, copy=False), scales
 
 
 @functools.lru_cache(maxsize=256)
@@ -167,28 +194,14 @@ def _gains(centre: float, fbw: float, n: int) -> tuple[int, np.ndarray]:
     return int(bins[0]), np.repeat(gains.astype(np.float32), 2)
 
 
-def _bins(spectra: np.ndarray, low: int, count: int) -> np.ndarray:
-    """Bins of a real signal's spectrum, also those below 0 Hz and above Nyquist, which mirror the others."""
-    half = spectra.shape[1] - 1
+def _find_bins(spectra: np.ndarray, low: int, count: int) -> tuple[np.ndarray, int]:
+    """An array that holds `count` bins of real signals' `spectra` from `low` on, and the position of the first.
+
+    Bins below 0 Hz and above Nyquist mirror the others.
+    """
+    half = spectra.shape[-1] - 1
     if low >= 0 and low + count <= half + 1:
-        return spectra[:, low : low + count]
+        return spectra, low
     bins = np.arange(low, low + count) % (2 * half)
-    values = spectra.take(np.minimum(bins, 2 * half - bins), axis=1)
-    return np.conjugate(values, out=values, where=bins > half)
-
-
-def _fold(bins: np.ndarray, gains: np.ndarray, low: int, out: np.ndarray) -> None:
-    """Fill `out` (row, size) with the sums of `bins` times `gains`, by bin number modulo size."""
-    parts, sums, done = bins.view(np.float32), out.view(np.float32), 0
-    size = sums.shape[1]
-    while done < max(len(gains), size):
-        at = (2 * low + done) % size
-        n = min(size - at, (len(gains) if done < len(gains) else size) - done)
-        if done >= len(gains):
-            sums[:, at : at + n] = 0
-        elif done < size:
-            n = min(n, size - done)
-            np.multiply(parts[:, done : done + n], gains[done : done + n], out=sums[:, at : at + n])
-        else:
-            sums[:, at : at + n] += parts[:, done : done + n] * gains[done : done + n]
-        done += n
+    values = spectra.take(np.minimum(bins, 2 * half - bins), axis=-1)
+    return np.conjugate(values, out=values, where=bins > half), 0

@@ -1,6 +1,7 @@
 """The Gabor transform of a recording or of trials: amplitude, phase, or both as complex numbers."""
 
 import functools
+import math
 from typing import Any, Literal, NamedTuple
 
 import dask.array as da
@@ -18,8 +19,8 @@ from xneuro._signal.bank import Filters
 
 Quantity = Literal["amplitude", "phase", "transform"]
 
-# The FFT takes this many rows in one vector pass.
-_FEWEST_ROWS = 8
+# Few rows make long blocks, which lose little to their overlap.
+_FEWEST_ROWS = 2
 
 
 class Blocks(NamedTuple):
@@ -84,12 +85,14 @@ def _transform_block(
 ) -> np.ndarray:
     number = block_id[-1]
     gabor = blocks.transform(block, number, bank)
-    shape = (*block.shape[:-1], bank.size, blocks.edges[number + 1] - blocks.edges[number])
+    shape = (bank.size, *block.shape[:-1], blocks.edges[number + 1] - blocks.edges[number])
     out = np.empty(shape, np.complex64 if output == "transform" else np.float32)
-    rows = out.reshape(int(np.prod(shape[:-2])), *shape[-2:])
-    for member in range(bank.size):
+    for member, rows in enumerate(out.reshape(bank.size, math.prod(shape[1:-1]), shape[-1])):
         if output == "amplitude":
-            gabor.amplitude(member, rows[:, member])
+            gabor.amplitude(member, rows)
+        elif output == "transform":
+            gabor.complex(member, rows)
         else:
-            rows[:, member] = np.angle(gabor.phasors(member)) if output == "phase" else gabor.complex(member)
-    return out
+            rows[...] = np.angle(gabor.phasors(member))
+    # The kernel fills one contiguous array for each member.
+    return np.moveaxis(out, 0, -2)

@@ -36,18 +36,21 @@ def advance(
     """Filter x (time, channel) from sample `start`, updating `state` (X) and `covariance` (P) in place.
 
     out[k] is the state once the samples before stops[k] have been seen. Returns the new r.
-    Both matrices come from `aligned`, and `tile` is a multiple of 8.
+    Both matrices come from `aligned`, and their type is that of all arithmetic. `tile` is a multiple of 16.
     """
     d = x.shape[1]
     n = order * d
     # H, U and G have a column for each sample; `minus_g` has a row.
-    h, u, g, minus_g = aligned(n, block), aligned(n, block), aligned(n, block), aligned(block, n)
-    e, s, inverse = aligned(block, d), aligned(block, block), aligned(block, block)
+    kind = state.dtype
+    h, u, g = aligned(n, block, kind), aligned(n, block, kind), aligned(n, block, kind)
+    minus_g, e = aligned(block, n, kind), aligned(block, d, kind)
+    s, inverse = aligned(block, block, kind), aligned(block, block, kind)
+    ramp = (c * c * np.arange(block)).astype(kind)
     for k in range(len(stops)):
         while start < stops[k]:
             left = stops[k] - start
             b = -(-left // -(-left // block))  # equal blocks up to the next stop
-            _begin(x, start, b, order, c, h, u)
+            _begin(x, start, b, order, ramp, h, u)
             e[:], s[:], g[:] = 0.0, 0.0, 0.0
             for a in range(0, n, tile):
                 rows = slice(a, min(a + tile, n))
@@ -83,8 +86,10 @@ def advance(
 
 
 @njit(cache=True, nogil=True)
-def _begin(x: np.ndarray, start: int, b: int, order: int, c: float, h: np.ndarray, u: np.ndarray) -> None:
-    """Fill in H, and the part of U that does not come from P."""
+def _begin(
+    x: np.ndarray, start: int, b: int, order: int, ramp: np.ndarray, h: np.ndarray, u: np.ndarray
+) -> None:
+    """Fill in H, and the part of U that does not come from P. `ramp` is c² i."""
     d = x.shape[1]
     for m in range(d):
         for lag in range(order):
@@ -92,7 +97,7 @@ def _begin(x: np.ndarray, start: int, b: int, order: int, c: float, h: np.ndarra
             for i in range(b):
                 row[i] = x[np.uint64(start + i - 1 - lag), m]
             for i in range(b):
-                own[i] = c * c * i * row[i]
+                own[i] = ramp[i] * row[i]
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -120,9 +125,9 @@ def _factor(s: np.ndarray, e: np.ndarray, inverse: np.ndarray, b: int, d: int, c
         for m in range(d):
             power += innovation[m] * innovation[m]
         r = (1 - c) * r + c * power
-        scale = 1 / np.sqrt(max(row[i], 0.0) + r + 1e-300)
+        scale = s.dtype.type(1 / np.sqrt(max(row[i], 0.0) + r + 1e-300))
         for m in range(width):
-            row[m] = row[m] * scale if i < m < b else 0.0
+            row[m] = row[m] * scale if i < m < b else s.dtype.type(0)
             unit[m] *= scale
         for m in range(padded):
             innovation[m] *= scale

@@ -16,7 +16,7 @@ from xneuro._model.schema import coordinate
 from xneuro._model.tasks import batch_size, batched_tasks, object_task
 from xneuro.erc._fitting import Fit, Settings, fit_start
 from xneuro.erc._screening import screen_trials
-from xneuro.erc._spectra import Writer
+from xneuro.erc._spectra import Spectrum, Writer
 from xneuro.erc._tracking import (
     CHAIN,
     States,
@@ -106,7 +106,8 @@ def _course_block(
     for course, first_unwritten in zip(block, n_written, strict=True):
         course[first_unwritten:] = np.nan
 
-    for rank, series, states in track_trials(values, fitted, row_of, kept):
+    is_pdc = isinstance(measure, Spectrum)
+    for rank, series, states in track_trials(values, fitted, row_of, kept, exact=not is_pdc):
         write(states, [series], kept, usable.channels, block[row_of[rank]])
     return block
 

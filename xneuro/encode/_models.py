@@ -16,8 +16,10 @@ from xneuro._stats.permutation import max_statistic_p, permutation_p
 from xneuro._stats.refit_flips import score_flips
 from xneuro._stats.streams import stream
 
-# The test flips about this many pieces. Fewer would cost power, and more would be too short to be independent.
-_PIECES = 30
+# The test flips about this many pieces. More give more power, but neighbouring pieces are only independent if
+# each holds several events, or spans of lags.
+_FEW_PIECES, _MANY_PIECES = 15, 30
+_SPANS_A_PIECE = 4
 _FEWEST_ROWS_A_PIECE = 2
 # Targets that miss different rows each need their own decompositions. Past this many sets of rows, those that
 # miss no more than this share are fitted together.
@@ -34,10 +36,11 @@ class EncodingPlan(NamedTuple):
     permutations: int
     seed: int
     prefix: str
+    n_pieces: int = _FEW_PIECES
 
     @property
     def pieces_a_fold(self) -> int:
-        return max(2, -(-_PIECES // self.n_folds))
+        return max(2, -(-self.n_pieces // self.n_folds))
 
 
 class Rows(NamedTuple):
@@ -61,9 +64,8 @@ def cut_pieces(rows: Rows, plan: EncodingPlan) -> np.ndarray | None:
     for fold in range(plan.n_folds):
         next_start = times[folds == fold + 1].min(initial=np.inf)
         kept = (folds == fold) & (times < next_start - plan.gap)
-        if (kept & active).sum() < _FEWEST_ROWS_A_PIECE * plan.pieces_a_fold or np.ptp(
-            times[kept]
-        ) < plan.gap:
+        has_too_few = (kept & active).sum() < _FEWEST_ROWS_A_PIECE * plan.pieces_a_fold
+        if has_too_few or np.ptp(times[kept]) < plan.gap:
             return None
         pieces[kept] = fold * plan.pieces_a_fold + _share_out(kept, active, plan.pieces_a_fold)[kept]
     return pieces
@@ -145,6 +147,8 @@ def _fit_targets(
 ) -> dict[str, np.ndarray]:
     """The outputs on (target, ...), from `targets` (target, row). One with too few rows is NaN."""
     _check_usable(rows, plan)
+    if _holds_many_pieces(rows, plan):
+        plan = plan._replace(n_pieces=_MANY_PIECES)
     n_spaces = plan.search.mixtures.shape[1]
     shapes = {
         **dict.fromkeys(["r", "r2", "statistic", "p_uncorrected"], ()),
@@ -183,6 +187,17 @@ def _fit_targets(
             found["p_uncorrected"][members] = permutation_p(scores[0], scores[1:])
             found["largest"][members] = np.nan_to_num(scores[1:], nan=-np.inf).T
     return found
+
+
+def _holds_many_pieces(rows: Rows, plan: EncodingPlan) -> bool:
+    """Whether enough active rows lie further than `plan.gap` apart."""
+    times = rows.times[rows.usable & rows.active]
+    position = 0
+    for _ in range(_MANY_PIECES * _SPANS_A_PIECE):
+        if position == len(times):
+            return False
+        position = int(np.searchsorted(times, times[position] + plan.gap, side="right"))
+    return cut_pieces(rows, plan._replace(n_pieces=_MANY_PIECES)) is not None
 
 
 def _check_usable(rows: Rows, plan: EncodingPlan) -> None:

@@ -2,6 +2,7 @@ import io
 import shlex
 import sys
 
+import fsspec
 import numpy as np
 import pytest
 
@@ -56,6 +57,18 @@ def test_info_describes_what_ingest_refuses_and_an_option_settles_it(tmp_path, r
     np.testing.assert_allclose(xn.open_study(tmp_path / "s")["signal"], [volts, volts], rtol=1e-6)
 
 
+def test_several_files_are_runs_and_a_url_is_downloaded(tmp_path, run):
+    files = [simple_edf(tmp_path / f"{name}.edf")[0] for name in "ab"]
+    assert "2: run-1 0 to 10 s, run-2 10 to 20 s" in run("ingest", *files, tmp_path / "runs")[1]
+
+    url = f"memory://{tmp_path.name}/a.edf"
+    fsspec.filesystem("memory").pipe_file(url, files[0].read_bytes())
+    assert "as --downloads" in run("ingest", url, f"memory://{tmp_path.name}/s")[2]
+    assert (
+        "2000 samples" in run("ingest", url, f"memory://{tmp_path.name}/s", "--downloads", tmp_path / "d")[1]
+    )
+
+
 def test_info_on_bids_goes_on_past_a_subject_without_samples(tmp_path, run):
     for name in "ab":
         header = write_brainvision(
@@ -71,12 +84,9 @@ def test_info_on_bids_goes_on_past_a_subject_without_samples(tmp_path, run):
 
 
 def test_info_on_a_result_names_its_variables_and_calls(tmp_path, run):
-    xn.save(
-        xn.from_array(noise(2, 100), 100)["signal"].mean("time", keep_attrs=True).rename("mean"),
-        tmp_path / "r",
-        progress=False,
-    )
-    assert "mean (channel: 2) made by from_array" in run("info", tmp_path / "r")[1]
+    mean = xn.from_array(noise(2, 100), 100)["signal"].mean("time", keep_attrs=True)
+    xn.save(mean, tmp_path / "r", progress=False)
+    assert "signal (channel: 2) made by from_array" in run("info", tmp_path / "r")[1]
 
 
 @pytest.mark.parametrize(
@@ -89,6 +99,7 @@ def test_info_on_a_result_names_its_variables_and_calls(tmp_path, run):
         (["ingest", "a.edf", "s", "--events", "none.csv"], "none.csv does not exist"),
         (["ingest", "a.edf", "s", "--reader-options.series", "x"], "takes: partial"),
         (["ingest", "a.edf", "a.edf/s"], "could not be written"),
+        (["ingest", "a.edf", "s", "--columns", "onset"], "Write it as KEY=VALUE"),
         (["frobnicate"], "frobnicate"),
     ],
 )

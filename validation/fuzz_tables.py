@@ -34,22 +34,9 @@ from xneuro.io.readers import read_runs
 LONGEST_SECONDS = 2.0
 _NAMES = ["LA1", "LA2", "LA3", "LA1-LA2"]
 _TOKENS = [
-    *'\t , ; | " "" \n \r \0 - . : = # < > [ ] { } \\ ( ) 0 -1 1e999 nan inf n/a 00:01 é ʃ \ufeff'.split(" "),
-    *[
-        "onset",
-        "x",
-        "name",
-        "contact",
-        "shaft",
-        "status",
-        "duration",
-        "end",
-        "rt",
-        "(ms)",
-        "space",
-        "group",
-        " ",
-    ],
+    *'\t,;|" \n\r\0-.:=#<>[]{}\\()0éʃ\ufeff',
+    *['""', "-1", "-999", "1e999", "nan", "inf", "n/a", "00:01", "timeout", "LPS"],
+    *["onset", "x", "name", "contact", "shaft", "status", "duration", "end", "rt", "(ms)", "space", "group"],
     *["9" * 30, "9" * 5000, " " * 5000, "a-" * 2000, '"' * 2001, "\t" * 1500, "\n" * 500],
 ]
 
@@ -139,6 +126,7 @@ def check_table(reader: Reader, option: str, seed: bytes, rng: np.random.Generat
 def check_labels(rng: np.random.Generator) -> None:
     """Mutated labels must parse, and leave the labels of another shaft as they are."""
     seeds = [b"EEG A1-Ref", b"RAF1-1", b"RAF1-2", b"T110", b"T19", b"A1-A2", b"POL B'12-G2", b"EKG L", b"Cz"]
+    seeds += [b"HIP1L", b"HIP2L", b"LA1_LA2", b"GA1-RAH1"]
     mutated = [mutate(seed, rng).decode("utf-8", "replace") for seed in seeds]
     labels = distinct_labels(["QZ1", "QZ2", *mutated])
     contacts = find_contacts(labels)

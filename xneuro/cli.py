@@ -72,7 +72,7 @@ class Reading:
     unit
         The unit that the file's numbers are really in, such as uV; or one channel's, as in --unit A1=uV.
     onset_unit
-        The unit of the events' onsets: s, ms, us, samples, or a number of seconds such as 0.0001.
+        The unit of the events' onsets: s, ms, us, minutes, samples, or a number of seconds such as 0.0001.
     time_units
         The unit of another column of times, as in --time-units rt=ms.
     time_clocks
@@ -118,7 +118,8 @@ class Reading:
     reader_options: dict[str, str] | None = None
 
 
-_OPTIONS = {field.name for field in fields(Reading)} | {"append", "overwrite", "progress", "verify", "title"}
+_OPTIONS = {field.name for field in fields(Reading)}
+_OPTIONS |= {"append", "overwrite", "progress", "downloads", "verify", "title"}
 
 
 def _to_options(reading: Reading | None) -> dict[str, Any]:
@@ -163,37 +164,41 @@ def _computing_on(scheduler: str | None) -> Iterator[None]:
 
 @app.command
 def ingest(
-    source: Path,
-    store: str,
+    paths: Annotated[list[str], Parameter(name="SOURCE... STORE")],
     /,
     *,
     reading: Reading | None = None,
     append: Flag = False,
     overwrite: Flag = False,
     progress: bool = True,
+    downloads: Path | None = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Stream a recording or an iEEG-BIDS folder into a store. Repeat the command to resume it.
 
     Parameters
     ----------
-    source
-        A recording, or an iEEG-BIDS folder.
-    store
-        The store to write: a folder or a URL.
+    paths
+        A recording, several that are the runs of one subject, or an iEEG-BIDS folder; and last, the store to
+        write. The store and a single source may be URLs.
     append
         Add the subjects to a store that exists.
     overwrite
         Replace the store; with --append, only these subjects.
     progress
         Show a progress bar.
+    downloads
+        The local folder for the files of a source that is a URL. By default it lies beside the store.
     """
     from xneuro.io.description import describe
     from xneuro.io.ingest.ingestion import ingest
 
-    options = _to_options(reading)
+    *sources, store = paths
+    if not sources:
+        raise InputError(f"ingest needs a SOURCE and a STORE, as in: xneuro ingest {store} study.zarr")
+    options = _to_options(reading) | {"append": append, "overwrite": overwrite, "downloads": downloads}
     with _computing_on(scheduler):
-        ingest(source, store, append=append, overwrite=overwrite, progress=progress, **options)
+        ingest(sources if sources[1:] else sources[0], store, progress=progress, **options)
     print(describe(store, doubts=False))
 
 

@@ -24,15 +24,15 @@ LETTERED = st.lists(
     st.sampled_from(["A", "B'", "LAH", "RAH", "Hip_L", "L-Ins"]), min_size=1, max_size=3, unique=True
 )
 NUMBERED = st.sampled_from([["T1", "T2"], ["RAF1", "RAF2", "RAF3"], ["LA", "T1", "T2"]])
-NAMING = st.tuples(LETTERED, st.sampled_from(["{}{}", "{} {:02}", "{}-{}", "{}_{}", "{}{:03}"])) | st.tuples(
-    NUMBERED, st.sampled_from(["{}{}", "{}{:02}", "{}-{}", "{}-{:02}", "{}_{}", "{} {}"])
-)
+NAMING = st.tuples(
+    LETTERED, st.sampled_from(["{}{}", "{} {:02}", "{}-{}", "{}_{}", "{}{:03}", "{}{}L", "{}{}+"])
+) | st.tuples(NUMBERED, st.sampled_from(["{}{}", "{}{:02}", "{}-{}", "{}-{:02}", "{}_{}", "{} {}"]))
 
 
 @settings(max_examples=120)
 @given(
     naming=NAMING,
-    frame=st.sampled_from(["{}", "EEG {}-Ref", "POL {}", "EEG {}-G2", "{}-LE"]),
+    frame=st.sampled_from(["{}", "EEG {}-Ref", "POL {}", "EEG {}-G2", "{}-LE", "{} (ref)"]),
     scalp=st.booleans(),
     seed=st.integers(0, 999),
 )
@@ -59,6 +59,21 @@ def test_the_rows_of_any_grid_are_not_joined(width, height, first, seed):
     xyz[rng.choice(rows, rng.integers(2))] = np.nan
     table = pd.DataFrame(xyz, columns=list("xyz")).assign(name=[f"G{first + row}" for row in rows])
     assert find_paired(table) == {(row, row + 1) for row in rows if (row + 1) % width}
+
+
+@pytest.mark.filterwarnings("ignore:This reference loses")
+@pytest.mark.parametrize(
+    ("names", "expected"),
+    [
+        (["LA1", "La2", "LA3"], {(0, 1), (1, 2)}),
+        (["Ap1", "Ap2", "AP2", "AP3"], {(0, 1), (2, 3)}),
+        (["A1'", "A2'", "A2", "A3"], {(0, 1), (2, 3)}),
+        (["GA1-RAH1", "GA1-RAH2", "GA1-RAH3"], {(0, 1), (1, 2)}),
+        (["LA1", "LA2", "F3", "F4", "C3", "C4", "O1", "O2"], {(0, 1)}),
+    ],
+)
+def test_labels_that_only_the_others_explain(names, expected):
+    assert find_paired(pd.DataFrame({"name": names})) == expected
 
 
 def test_kinds_are_never_paired():

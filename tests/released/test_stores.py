@@ -4,8 +4,11 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import pytest
 
 import xneuro as xn
+from tests.io.files import contents, simple_edf
 
 
 def test_format_1_opens(tmp_path):
@@ -25,3 +28,29 @@ def test_format_1_opens(tmp_path):
     )
     np.testing.assert_array_equal(result.sel(subject="../b", trial=1)[0], [10, 11, 12])
     assert xn.drop_log(result).values.tolist() == [["01", "channel", "A2", "noisy"]]
+
+
+@pytest.mark.parametrize(
+    ("archive", "name"), [("format-1-ingested.zip", "ingested.zarr"), ("format-1-owned.zip", "appended.zarr")]
+)
+def test_an_ingested_store_of_format_1_is_known_again_and_takes_more_subjects(tmp_path, archive, name):
+    """The first was written before a store listed its own files, and the second after."""
+    shutil.unpack_archive(Path(__file__).with_name(archive), tmp_path)
+    store = tmp_path / name
+    file, volts = simple_edf(tmp_path / "a.edf", ["A1", "A2", "EKG"], seconds=2, sfreq=50)
+    before = contents(store / "sub-01")
+
+    events = pd.DataFrame({"onset": [0.5, 1.5], "word": ["null", "è"]})
+    xn.ingest(file, store, events=events, append=True, progress=False)
+    xn.ingest(file, store, subject="new", append=True, progress=False)
+    assert contents(store / "sub-01") == before
+
+    study = xn.open_study(store, subjects=["01", "new"])
+    np.testing.assert_allclose(study.signal, [volts[:2]] * 2, rtol=1e-6)
+    np.testing.assert_allclose(study.aux, [volts[2:]] * 2, rtol=1e-6)
+    assert study.word.values.tolist() == [["null", "è"], ["", ""]]
+
+
+def test_values_in_the_padding_of_format_1_open(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format-1-owned.zip"), tmp_path)
+    assert xn.open_result(tmp_path / "count.zarr").values.tolist() == [[100, 100], [150, 0]]

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 _PREFIX = re.compile(r"^(EEG|POL|SEEG|ECOG|iEEG)\s+(?=\d*[^\d\s])", re.IGNORECASE)
-_SUFFIX = re.compile(r"(?<=\S)\s*[-_ ]\s*(Ref\d*|AVG?|Org|CAR|GND)$", re.IGNORECASE)
+_SUFFIX = re.compile(r"(?<=\S)\s*[-_ /:(]\s*(Ref\d*|AVG?|Org|CAR|GND)\)?$", re.IGNORECASE)
 _CONTACT = re.compile(r"(?P<shaft>.*?[^\s_.#-])[\s_.#-]*(?<![0-9])(?P<contact>[0-9]{1,6})")
 _PAIR = re.compile(r"[^\d\s].*\d\s*-.*\d$")
 _PRIMES = str.maketrans(dict.fromkeys("’′´`", "'"))
@@ -14,13 +14,17 @@ LONGEST_LABEL = 80
 # Whole labels, or their first word. A shaft may be called almost anything, so nothing matches by its start.
 _SIDE = r"[\s_-]*(([lr]|left|right|[+-]|i{1,3})[\s_-]*)?\d*[+-]?"
 _NUMBER = r"[\s_-]*\d*\+?"
+_INPUT = r"([\s_-]*(in|input|pulses?|events?|chan(nel)?))?"
 _AUX = {
     "ecg": rf"[lrx]?[\s_-]*e[ck]g{_SIDE}",
-    "trigger": rf"(trig(ger)?s?|status|sti|events?|mark(er)?s?|mkr|ttl|sync(h|hro)?|patient event){_NUMBER}",
-    "audio": rf"(audio|sound|microphone|speaker){_SIDE}|mic",
+    "trigger": (
+        rf"(trig(ger)?s?|status|sti|events?|mark(er)?s?|mkr|ttl|sync(h|hro)?|patient event){_INPUT}{_NUMBER}"
+    ),
+    "audio": rf"(audio|sound|microphone|speaker){_INPUT}{_SIDE}|mic{_INPUT}([\s_-]+([lr]|left|right))?",
     "misc": (
         rf"[hvlr]?[\s_-]*e[om]g{_SIDE}"
         rf"|(dc|ainp|aux|misc|resp|photic|photo|(photo[\s_-]?)?diode|s[ap]o2|etco2){_NUMBER}"
+        rf"|(photo[\s_-]?(cell|sensor)|analog(ue)?{_INPUT}|button|chin){_NUMBER}|pd|[lr]oc|stim"
         r"|osat|pleth|(pulse|heart)?[\s_]?rate|pulse|pr|hr|rr|temp|thor\+|abdo\+|edf annotations|\$.*"
     ),
 }

@@ -15,6 +15,10 @@ Contact = tuple[str, float]
 NO_CONTACT: Contact = ("", float("nan"))
 
 _TWO_NUMBERS = re.compile(r"(?P<stem>.*[^\d])(?P<first>[0-9]{1,6})\s*-\s*(?P<second>[0-9]{1,6})")
+# Two contacts of one shaft, joined by anything but a hyphen: `LA1_LA2`, `LA1LA2`.
+_SHAFT_TWICE = re.compile(r"((?P<stem>[^\W\d_][^\d]*)[0-9]{1,6})[\s_/]*((?P=stem)[0-9]{1,6})")
+# A number that is not at the end: `HIP1L`, `A1'`, `1LA`, `A1+`. Not `T3-Cz`, which names a reference.
+_INNER_NUMBER = re.compile(r"(?P<before>\D*?)[\s_.#-]*(?P<number>[0-9]{1,6})(?!-\w\w)(?P<after>\D+)")
 _MIDLINE = frozenset({"fz", "cz", "pz", "oz", "fpz"})
 # The numbered sites of the 10-20 system, with its usual additions. Odd ones are left, and even ones right.
 _SCALP_SITES = {
@@ -44,12 +48,16 @@ def find_contacts(
         ends = [_number_in_group(name, group) or parsed[name] for name in pair or [label]]
         contacts.append(ends[0] if ends[0][0] == ends[-1][0] else NO_CONTACT)
 
+    contacts = _unify_case(contacts)
     scalp = _find_scalp_sites(bare, contacts, kinds or [""] * len(bare))
     return [NO_CONTACT if row in scalp else contact for row, contact in enumerate(contacts)]
 
 
 def strip_references(labels: Sequence[str]) -> list[str]:
-    """Labels without the amplifier's type, or a reference that they share: `EEG A1-G2` gives `A1`."""
+    """Labels without the amplifier's type, or a reference or headbox that they share.
+
+    `EEG A1-G2` gives `A1`, and `GA1-RAH1` gives `RAH1`.
+    """
     bare = [bare_label(label) for label in labels]
     referenced = {}
     for label in bare:
@@ -64,7 +72,16 @@ def strip_references(labels: Sequence[str]) -> list[str]:
     for label in bare:
         contact, _, reference = (part.strip() for part in label.rpartition("-"))
         stripped.append(contact if contact and reference in shared else label)
-    return stripped
+    return _strip_headboxes(stripped)
+
+
+def _strip_headboxes(labels: list[str]) -> list[str]:
+    """In a bipolar montage a contact comes first at most twice, so one that does so more often is none."""
+    halves = {label: pair for label in labels if (pair := _split_pair(label)) and not pair[1].isdecimal()}
+    counts = Counter(first for first, _ in halves.values())
+    contacts = {label: second for label, (first, second) in halves.items() if counts[first] > 2}
+    stripped = [contacts.get(label, label) for label in labels]
+    return stripped if len(set(stripped)) == len(set(labels)) else labels
 
 
 def find_pairs(labels: Sequence[str]) -> list[tuple[str, str] | None]:
@@ -80,16 +97,22 @@ def find_pairs(labels: Sequence[str]) -> list[tuple[str, str] | None]:
     for stem, family in families.items():
         firsts = {found["first"] for found in family}
         rises = all(int(found["second"]) > int(found["first"]) for found in family)
-        if rises and len(firsts) == len(family):
+        falls = len(family) > 1 and all(
+            int(found["second"]) == int(found["first"]) - 1 > 0 for found in family
+        )
+        if (rises or falls) and len(firsts) == len(family):
             short_pairs |= {found[0]: (stem + found["first"], stem + found["second"]) for found in family}
     return [_split_pair(label) or short_pairs.get(label) for label in bare]
 
 
 def _split_pair(label: str) -> tuple[str, str] | None:
     """The halves of a label in which a hyphen joins two contacts. Each may hold hyphens too."""
-    parts = label.split("-")
-    if len(parts) % 2 or len(label) > LONGEST_LABEL:
+    if len(label) > LONGEST_LABEL:
         return None
+    parts = label.split("-")
+    if len(parts) % 2:
+        found = _SHAFT_TWICE.fullmatch(label)
+        return (found[1], found[3]) if found and found[1] != found[3] else None
     first = bare_label("-".join(parts[: len(parts) // 2]))
     second = bare_label("-".join(parts[len(parts) // 2 :]))
     are_contacts = split_label(first)[0] and split_label(second)[0]
@@ -120,7 +143,37 @@ def _parse_together(labels: list[str]) -> dict[str, Contact]:
         for label, digits in numbers.items():
             if cut and len(digits) > 1:
                 contacts[label] = (stem + digits[:cut], float(digits[cut:]))
-    return contacts
+    return contacts | _parse_inner_numbers([label for label in labels if not contacts[label][0]])
+
+
+def _parse_inner_numbers(labels: list[str]) -> dict[str, Contact]:
+    """The contacts of labels that differ only in a number within them, as `HIP1L` and `HIP2L` do."""
+    families = defaultdict(dict)
+    for label in labels:
+        found = _INNER_NUMBER.fullmatch(label) if len(label) <= LONGEST_LABEL else None
+        if found:
+            shaft = (found["before"] + found["after"]).strip("+- _")
+            families[shaft][label] = float(found["number"])
+
+    return {
+        label: (shaft, number)
+        for shaft, numbers in families.items()
+        if any(map(str.isalpha, shaft)) and len(set(numbers.values())) == len(numbers) > 1
+        for label, number in numbers.items()
+    }
+
+
+def _unify_case(contacts: list[Contact]) -> list[Contact]:
+    """`La2` lies between `LA1` and `LA3`. Shafts that share a number, as `Ap1` and `AP1` do, stay two."""
+    by_shaft = defaultdict(list)
+    for shaft, number in contacts:
+        by_shaft[shaft.casefold()].append((shaft, number))
+
+    spellings = {}
+    for folded, members in by_shaft.items():
+        if len({number for _, number in members}) == len(members):
+            spellings[folded] = Counter(shaft for shaft, _ in members).most_common(1)[0][0]
+    return [(spellings.get(shaft.casefold(), shaft), number) for shaft, number in contacts]
 
 
 def _find_shaft_digits(numbers: list[str]) -> int:
@@ -150,15 +203,19 @@ def _count_steps(contacts: set[tuple[str, int]]) -> int:
 
 def _find_scalp_sites(labels: list[str], contacts: list[Contact], kinds: Sequence[str]) -> set[int]:
     """The rows of scalp electrodes such as C3 and C4, whose numbers do not make them neighbours."""
-    has_midline = any(label.casefold() in _MIDLINE for label in labels)
-    has_typed_contacts = any(kind in ("seeg", "ecog", "dbs") for kind in kinds)
     untyped = defaultdict(list)
     for row, ((shaft, _), kind) in enumerate(zip(contacts, kinds, strict=True)):
-        if (kind == "" and has_midline) or (kind == "eeg" and (has_midline or has_typed_contacts)):
+        if kind in ("", "eeg"):
             untyped[shaft.casefold()].append(row)
+    sites = {
+        shaft: rows
+        for shaft, rows in untyped.items()
+        if all(contacts[row][1] in _SCALP_SITES.get(shaft, ()) for row in rows)
+    }
 
-    scalp: set[int] = set()
-    for shaft, rows in untyped.items():
-        if all(contacts[row][1] in _SCALP_SITES.get(shaft, ()) for row in rows):
-            scalp.update(rows)
-    return scalp
+    # A shaft starts at 1, and these sites do not.
+    telling = [shaft for shaft in sites if 1 not in _SCALP_SITES[shaft] or shaft == "fp"]
+    has_scalp = len(telling) > 1 or any(label.casefold() in _MIDLINE for label in labels)
+    has_typed_contacts = any(kind in ("seeg", "ecog", "dbs") for kind in kinds)
+    rows = [row for shaft in sites for row in sites[shaft]]
+    return {row for row in rows if has_scalp or (has_typed_contacts and kinds[row] == "eeg")}

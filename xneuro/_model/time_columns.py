@@ -8,12 +8,15 @@ import numpy as np
 from xneuro._model.titles import SECONDS, split_unit, split_words
 
 _TIME_WORD = re.compile(
-    r".*(onset|offset|time)s?|start(ed)?|begin|end|stop(ped)?|timestamp|rt|latency|delay|duration|dur|[tx]m(in|ax)"
+    r".*(onset|offset|time|latency|duration)s?|start(ed)?|begin|end|stop(ped)?|timestamp|delay|dur|[tx]m(in|ax)"
+    r"|(resp|response|key|stim|speech|voice|naming)?rt(ms)?"
 )
 _OTHER_WORD = re.compile(
     r"samples?|frames?|index|idx|id|number|num|n|count|code|char|z|log|age|is|electrodes?"
 )
-_RESPONSE_TIME = re.compile(r"(.*[\W_])?(rt|latency|(reaction|response)_?time)")
+_RESPONSE_TIME = re.compile(
+    r"(.*[\W_])?((resp|response|key|stim|speech|voice|naming)?rt(ms)?|latency|(reaction|response)_?time)"
+)
 _END = re.compile(r"(end|offset|stop|finish)s?(_?times?)?|[tx]max")
 
 # Seconds. A delay may be this long, or last a few intervals between events.
@@ -21,6 +24,9 @@ _LONG_DELAY = 60.0
 _INTERVALS = 3
 # Events that lie closer together than this many seconds cannot show whether a column keeps step with them.
 _TELLING_SPAN = 5.0
+# A column whose title says nothing needs this many values, which usually lie within this many seconds.
+_FEWEST_EVENTS, _NEAR = 5, 10.0
+_NO_RESPONSE = (-1, -9, -99, -999, -9999)
 
 
 def is_time_title(title: str) -> bool:
@@ -82,6 +88,23 @@ def is_on_recording_clock(title: str, seconds: np.ndarray, onsets: np.ndarray) -
     return bool(np.nanmedian(np.abs(delays)) <= reach)
 
 
+def follows_onsets(title: str, values: np.ndarray, onsets: np.ndarray) -> bool:
+    """Whether its values alone show that a column holds seconds on the recording's clock."""
+    known = np.isfinite(values) & np.isfinite(onsets) & (values > 0)
+    is_count = (values[known] % 1 == 0).all()
+    is_copy = np.allclose(values[known], onsets[known], rtol=0, atol=1e-6)
+    if known.sum() < _FEWEST_EVENTS or is_count or is_copy or split_unit(title)[1]:
+        return False
+    is_near = np.median(np.abs(values - onsets)[known]) <= _NEAR
+    return bool(is_near and is_on_recording_clock(title, values, onsets))
+
+
+def find_no_responses(title: str, values: np.ndarray) -> np.ndarray:
+    """Where a column of response times holds a code for none, such as -999, and no true negative time."""
+    is_code = np.isin(values, _NO_RESPONSE)
+    return is_code & is_response_time(title) & (values > 0).any() & ~(values[~is_code] < 0).any()
+
+
 def count_from_onsets(seconds: np.ndarray, onsets: np.ndarray) -> np.ndarray:
     """Times on the recording's clock as delays. Where all others follow their onset, 0 and -1 are missing."""
     delays = np.round(seconds - onsets, 9)
@@ -94,6 +117,7 @@ def as_delays(title: str, values: np.ndarray, onsets: np.ndarray) -> np.ndarray:
 
     `ingest` has converted the columns that it knew for times. This meets the others, and arrays' tables.
     """
+    values = np.where(find_no_responses(title, values), np.nan, values)
     seconds = values * SECONDS.get(split_unit(title)[1] or "s", 1.0)
     longest = longest_delay(title, onsets)
     if is_on_recording_clock(title, seconds, onsets):

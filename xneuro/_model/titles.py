@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "minutes": 60.0}
 MILLIMETRES = {"m": 1000.0, "cm": 10.0, "mm": 1.0, "um": 1e-3, "pixels": float("nan")}
 
 _UNIT_WORDS = {
@@ -17,6 +17,8 @@ _UNIT_WORDS = {
 }
 _UNIT = "|".join(map(re.escape, _UNIT_WORDS))
 _WITH_UNIT = re.compile(rf"(.+?)(?:_*[(\[]_*|_-_|_)(?:in_)?({_UNIT})_*[)\]]?")
+# Without brackets, "min" is a minimum.
+_MINUTES = re.compile(r"[(\[]mins?[)\]]$")
 _LONGEST_TITLE = 100
 
 
@@ -29,7 +31,7 @@ def fold_title(title: object) -> str:
 def split_unit(title: object) -> tuple[str, str | None]:
     """A folded title's name, and the unit after it: "RT (ms)" gives ("rt", "ms")."""
     folded = fold_title(title)[:_LONGEST_TITLE]
-    found = _WITH_UNIT.fullmatch(folded)
+    found = _WITH_UNIT.fullmatch(_MINUTES.sub("(minutes)", folded))
     return (found[1], _UNIT_WORDS[found[2]]) if found else (folded, None)
 
 

@@ -36,7 +36,9 @@ _LIKELY_TITLES = {
         r"region|roi|anat|area|atlas|label|locat|parc|gyrus|destrieux|desikan|dkt?$|aseg|aal"
     ),
     "tissue": re.compile(r"tissue|matter|gr[ae]y|white|^[gw]m"),
+    "hemisphere": re.compile(r"side$|hemi|laterality"),
 }
+_MARKS_BAD = re.compile(r"(is_?)?(bad|excluded?|rejected)(_?chan(nel)?s?)?")
 
 
 def describe(
@@ -84,13 +86,19 @@ def _describe_store(location: Location, subjects: Any, verify: bool) -> tuple[st
         )
     checked = "every chunk sound" if verify else "every chunk present"
     title = f"{location}: store of format {manifest and manifest['format']}, complete, {checked}"
-    rates = {f"{_rate_of(part):.10g}" for part in parts.values() if "signal" in part}
+    rates = {f"{_rate_of(part):.10g}" for part in parts.values() if _is_recording(part)}
     if len(rates) > 1:
         title += f". Subjects differ in rate ({listing(sorted(rates))} Hz): give open_study a sfreq"
     return title, {
-        name: list(_describe_recording(part) if "signal" in part else _describe_result(part))
+        name: list(_describe_recording(part) if _is_recording(part) else _describe_result(part))
         for name, part in parts.items()
     }
+
+
+def _is_recording(part: xr.Dataset) -> bool:
+    """Whether it is a recording or trials. A mean or a count of them is still called `signal`."""
+    has_signal = "signal" in part and {"channel", "time"} <= set(part["signal"].dims)
+    return has_signal and "subject" not in part.dims and set(CHANNEL_COORDS) <= set(part.coords)
 
 
 def _describe_recordings(path: PathLike, options: Options) -> dict[Any, list[Line]]:
@@ -153,8 +161,7 @@ def _describe_recording(part: xr.Dataset) -> Iterator[Line]:
         "signal",
         f"{n} samples at {rate:.10g} Hz ({n / rate:.6g} s), in {part['signal'].attrs.get('units')}",
     )
-    if part["kind"].ndim:
-        yield from _describe_channels(part)
+    yield from _describe_channels(part)
     if "aux_channel" in part.dims:
         for kind in dict.fromkeys(part["aux_kind"].values):
             yield "aux", f"{kind}: {listing(part['aux_channel'].values[part['aux_kind'].values == kind])}"
@@ -211,11 +218,19 @@ def _suggest_columns(part: xr.Dataset) -> Iterator[Line]:
                 "hint",
                 f'No channel has a {label}. To set it, give columns={{"{label}": "{likely[0]}"}}.{others}',
             )
+    marks = [name for name in columns_of(part, "channel") if _MARKS_BAD.fullmatch(name.lower())]
+    if marks and not any(reason.startswith("marked") for reason in part["channel_drop"].values):
+        yield "hint", f'No channel is marked bad. To mark some, give columns={{"status": "{marks[0]}"}}.'
 
 
 def _describe_channels(part: xr.Dataset) -> Iterator[Line]:
     names, shafts, contacts = (part[name].values for name in ("channel", "shaft", "contact"))
     yield "channels", f"{len(names)}: {_count_values(part['kind'].values)}"
+    if (part["kind"].values == "eeg").all():
+        yield (
+            "hint",
+            "No contact has a type, so all are called eeg. channels= takes a table with name and type.",
+        )
     texts = [
         f"{shaft} {_write_ranges(contacts[shafts == shaft])}" for shaft in dict.fromkeys(shafts) if shaft
     ]

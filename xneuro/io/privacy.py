@@ -6,7 +6,7 @@ import itertools
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -14,7 +14,9 @@ import pandas as pd
 REMOVED = "[removed]"
 
 _IDENTIFYING = re.compile(
-    r"(patient|participant|subject|pt|real|legal|first|last|given|family|middle|full|sur|fore|maiden)_?name"
+    r"(pat(ient)?|participant|subj(ect)?|pt|real|legal|first|last|given|family|middle|full|sur|fore|maiden)_*name"
+    r"|(vor|nach)name|pr[eé]nom|cognome|apellidos?|birth|geburtsdatum|date_de_naissance|data_di_nascita"
+    r"|fecha_de_nacimiento"
     r"|(patient_?|subject_?)?(initials|dob|d_o_b|(date|day)_?of_?birth|birth_?(date|day)|mrn|ssn)(_?(number|no|id))?"
     r"|e_?mail(_?address)?|(tele)?phone_?(number|no)"
     r"|(patient|hospital|nhs|medical_?record|insurance|social_?security)_?(id|number|no|nr|num)|medical_?record"
@@ -28,6 +30,7 @@ _VOCABULARY = re.compile(
     r"(.*[\W_])?(stim(ulus|uli)?|item|word|token|lemma|text|sentence|phrase|syllable|phon(em)?e|target|prime|cue"
     r"|response|transcript|noun|verb|pred|region|tissue|lobe|hemisphere|shaft|group|gray_white)s?([\W_].*)?|hftoken"
 )
+_OF_FILES = re.compile(r"file|path")
 _PLACEHOLDERS = frozenset({"name", "none", "unknown", "anonymous", "anonymized", "patient", "sub", "subject"})
 _PARTICLES = frozenset(
     {"de", "van", "von", "der", "den", "la", "le", "da", "di", "del", "al", "el", "mr", "ms"}
@@ -35,7 +38,7 @@ _PARTICLES = frozenset(
 _ALSO_WORDS = frozenset(
     "will mark may bill rose jack pat sue rob ray bob frank grace hope joy faith dawn iris lily daisy amber "  # noqa: SIM905
     "april june art chase drew grant max miles brown white black green gray grey young long king cook baker "
-    "bell hill wood stone fox wolf bird fish ball book house hall lane page park price rice best day he an do so"
+    "block bell hill wood stone fox wolf bird fish ball book house hall lane page park price rice best day he an do so"
     .split()
 )  # fmt: skip
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -57,14 +60,19 @@ class Identity(NamedTuple):
 
 def is_identifying(column: str, of_people: bool) -> bool:
     """Whether a column's title says that it identifies a patient. `of_people` is a table of participants."""
-    title = re.sub(r"\W+", "_", column.lower()).strip("_")
+    title = re.sub(r"\W+", "_", column.lower().replace("#", " number")).strip("_")
     return bool(_IDENTIFYING.fullmatch(title) or (of_people and _OF_A_PERSON.fullmatch(title)))
 
 
 def scrubbed(texts: Iterable[str], identifiers: Iterable[str]) -> list[str]:
     """`texts` with "[removed]" for each of a header's `identifiers`: names, numbers and dates."""
     identity = find_identity(tuple(identifiers))
-    return [_remove_names(remove_certain(text, identity), identity) for text in texts]
+    return [scrub_text(text, identity) for text in texts]
+
+
+def scrub_text(text: str, identity: Identity) -> str:
+    """`text` without the patient's number, birth date, or any name."""
+    return _remove_names(remove_certain(text, identity), identity)
 
 
 def remove_certain(text: str, identity: Identity) -> str:
@@ -78,7 +86,7 @@ def remove_certain(text: str, identity: Identity) -> str:
 
 
 def scrub_table(
-    table: pd.DataFrame, identity: Identity, keep: Iterable[str] = ()
+    table: pd.DataFrame, identity: Identity, keep: Collection[str] = ()
 ) -> tuple[pd.DataFrame, int]:
     """`table` without the patient's identifiers, and how many cells held one. The columns `keep` are left."""
     table, changed = table.copy(), 0
@@ -88,7 +96,17 @@ def scrub_table(
         if replacements:
             changed += int(cells.isin(list(replacements)).sum())
             table[name] = table[name].astype(object).replace(replacements).infer_objects()
-    return table.rename(columns=lambda title: remove_certain(str(title), identity)), changed
+    return table.set_axis(_scrub_titles(list(map(str, table.columns)), identity, keep), axis=1), changed
+
+
+def _scrub_titles(titles: list[str], identity: Identity, keep: Collection[str]) -> list[str]:
+    """A tier, and so a column, is often named after its speaker."""
+    clean: list[str] = []
+    for title in titles:
+        is_usual = title in keep or (title.isalpha() and _VOCABULARY.fullmatch(title))
+        new = title if is_usual else scrub_text(title, identity)
+        clean.append(f"{new}_{len(clean)}" if new in clean else new)
+    return clean
 
 
 @functools.lru_cache(maxsize=8)
@@ -130,6 +148,9 @@ def _find_replacements(title: str, cells: list[Any], identity: Identity) -> dict
     replacements: dict[Any, Any] = {}
     texts = [cell for cell in cells if isinstance(cell, str)]
     is_vocabulary = _VOCABULARY.fullmatch(title) is not None
+    if _OF_FILES.search(title) and identity.names and len(texts) > 1:
+        # A name in most of the files' paths is no stimulus.
+        is_vocabulary &= sum(bool(identity.names.search(text)) for text in texts) <= len(texts) / 2
     is_word_list = len(texts) > 2 and sum(text.isalpha() for text in texts) >= 0.8 * len(texts)
     for cell in cells:
         if isinstance(cell, str):
@@ -213,8 +234,8 @@ def _spell_number(word: str) -> list[str]:
     digits = re.sub(r"\D", "", word).lstrip("0")
     if len(digits) >= _DISTINCTIVE:
         patterns.append(rf"(?<!\d)0*{'[ ./-]?'.join(digits)}(?!\d)")
-    elif len(digits) >= _FEWEST_DIGITS and word.isdigit():
-        patterns.append(rf"(?<!\d){word}(?!\d)")
+    elif len(digits) >= _FEWEST_DIGITS and (word.isdigit() or re.search(rf"[0-9]{{{_DISTINCTIVE}}}", word)):
+        patterns.append(rf"(?<![\d.,])0*{digits}(?!\d)")
     return patterns
 
 

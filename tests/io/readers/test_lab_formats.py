@@ -14,7 +14,7 @@ from scipy.io import savemat
 
 import xneuro as xn
 from tests.io.files import at_events, ingested, noise, simple_edf, write_brainvision, write_edf
-from tests.io.vendor_files import write_bci2000, write_ncs, write_nsx, write_persyst
+from tests.io.vendor_files import write_bci2000, write_ncs, write_nsx, write_persyst, write_tdt
 from xneuro.io import readers
 from xneuro.io.readers import read_runs
 
@@ -112,6 +112,27 @@ def test_nwb_with_microns_odd_side_series_and_several_tables(tmp_path):
     assert all(name in said for name in (*sides, "phones", '{"tables"'))
     events = read_runs([path], {"tables": ["phones"]})[0].events
     assert events[["onset", "duration", "trial_type"]].values.tolist() == [[3, 0.25, "phones"]]
+
+
+def test_nwb_lists_its_series_and_tables_until_one_is_picked(tmp_path):
+    file, clean = start_nwb(noise(2, 500), start=100.0), noise(2, 500, seed=1)
+    file.add_acquisition(
+        make_series("clean", clean, file.create_electrode_table_region([0, 1], "all"), 100.0)
+    )
+    file.add_trial_column("voice", "when it began")
+    for start in 100 + 2 * np.arange(5.0):
+        file.add_trial(start, start + 1, voice=start + 0.25)
+    path, options = save_nwb(file, tmp_path / "a.nwb"), {"tables": "words"}
+    for words, remedy in [
+        ('"series"', {"series": "clean"}),
+        ('events: trials.*"tables"', {"tables": "trials"}),
+    ]:
+        with pytest.raises(xn.InputError, match=words):
+            read_runs([path], options)
+        options |= remedy
+    (run,) = read_runs([path], options)
+    assert_allclose(read_samples(run), clean * 1e-6)
+    assert list(run.events["voice"]) == [0.25] * 5
 
 
 def test_nwb_without_trials_gives_its_table_of_events(tmp_path):
@@ -343,6 +364,15 @@ def test_the_remedies_that_errors_name_work(tmp_path):
     assert_allclose(
         read_samples(follow([header], "move the wrong file", lambda: remove(stray, header))[0]), values
     )
+
+    block = tmp_path / "tank/block"
+    write_tdt(block, {"Wav1": (8, noise(2, 1024).astype("f4") * 1e-6)})
+    (index,) = block.glob("*.tsq")
+    (block / "copy.tsq").write_bytes(index.read_bytes())
+    assert len(follow([block], "Give its .tsq file", lambda: [index])) == 1
+    with pytest.raises(xn.InputError, match=r'has the stores Wav1.*"stores"'):
+        read_runs([index], {"stores": "Raw1"})
+    assert len(read_runs([index], {"stores": ["Wav1"]})[0].channels) == 2
 
     arrays = [tmp_path / "d.mat"]
     savemat(arrays[0], {"raw": values, "clean": -values, "fs": 100})

@@ -94,6 +94,7 @@ CHANGES = {
     "reverse": lambda data: data.isel(channel=slice(None, None, -1)),
     "stack": lambda data: data.stack(feature=("channel", "time"), create_index=False),
     "stack subjects": lambda data: data.stack(site=("subject", "channel"), create_index=False),
+    "numbered subjects": lambda data: data.assign_coords(subject=[1, 2]),
     "mean of subjects": lambda data: data.mean("subject"),
 }
 

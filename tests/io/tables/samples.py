@@ -61,6 +61,7 @@ EVENT_TEXTS = {
     "hours.csv": ("start;duration;word\n0:00:01,5;0:00:00,5;cat\n0:00:12,25;0:00:00,75;dog\n", "word"),
     "audacity.txt": ("1.500000\t2.000000\tcat\n\\\t100.0\t900.0\n12.250000\t13.000000\tdog\n", "label"),
     "praat.csv": ("tmin,tier,text,tmax\n1.5,words,cat,2\n12.25,words,dog,13\n", "text"),
+    "words.csv": ("word,word_start,end\ncat,1.5,2\ndog,12.25,13\n", "word"),
     "aligner.csv": ("Begin,End,Label\n1.5,2,cat\n12.25,13,dog\n", "label"),
     "elan.txt": ("Begin Time - msec\tEnd Time - msec\tword\n1500\t2000\tcat\n12250\t13000\tdog\n", "word"),
     "elan-bare.txt": (
@@ -81,10 +82,14 @@ ELECTRODE_TEXTS = {
     **{
         f"{number}.csv": f"labels,{titles}\nLA1,-20.5,-5,-20\nLA2,-25,-6,-19\n"
         for number, titles in enumerate(
-            ["MNI_x,MNI_y,MNI_z", "X (MNI),Y (MNI),Z (MNI)", "xmni,ymni,zmni", "R,A,S"]
+            ["MNI_x,MNI_y,MNI_z", "X (MNI),Y (MNI),Z (MNI)", "xmni,ymni,zmni", "R,A,S", "MNI_R,MNI_A,MNI_S"]
         )
     },
     "lps.csv": "label,L,P,S\nLA1,20.5,5,-20\nLA2,25,6,-19\n",
+    "las.csv": "Contact ID,Left,Anterior,Superior\nLA1,20.5,-5,-20\nLA2,25,-6,-19\n",
+    "stated.csv": "# CoordinateSystem = LPS\nname,x,y,z\nLA1,20.5,5,-20\nLA2,25,6,-19\n",
+    "cell.csv": 'name,MNI\nLA1,"[-20.5, -5, -20]"\nLA2,-25 -6 -19\n',
+    "merged.csv": "name,MNI,,\n,x,y,z\nLA1,-20.5,-5,-20\nLA2,-25,-6,-19\n",
     "microns.csv": "name,x,y,z\nLA1,-20500,-5000,-20000\nLA2,-25000,-6000,-19000\n",
     "both.csv": "name,vox_x,vox_y,vox_z,mni.x,mni.y,mni.z\nLA1,110,121,52,-20.5,-5,-20\nLA2,115,120,53,-25,-6,-19\n",
     "full.csv": "Electrode,Contact,x,y,z\nLA,LA1,-20.5,-5,-20\nLA,LA2,-25,-6,-19\n",

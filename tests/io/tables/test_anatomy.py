@@ -35,12 +35,31 @@ def test_positions_under_other_titles_are_listed_and_can_be_named(record):
     assert (values(data, "x"), said) == ([-20, -25, -30], "")
 
 
+def test_axes_that_point_left_and_back_are_turned_however_they_are_named(record):
+    lps = placed(x=[20, 25, 30], y=-3.0)
+    titled = {
+        "electrodes": lps.set_axis(["name", *"LPS"], axis=1),
+        "columns": dict(zip("xyz", "LPS", strict=True)),
+    }
+    for options in (titled, {"electrodes": lps, "space": "LPS"}, {"electrodes": lps.assign(space="LPS")}):
+        data, _ = understood(record(), **options)
+        assert values(data, "x", "y", "space") == [[-20, -25, -30], [3] * 3, ["unknown"] * 3]
+
+
+def test_a_column_of_yes_and_no_can_be_the_status_or_the_tissue(record):
+    table = placed(is_bad=[0, 1, 0], in_white_matter=["no", "no", "yes"])
+    data, _ = understood(
+        record(), electrodes=table, columns={"status": "is_bad", "tissue": "in_white_matter"}
+    )
+    assert values(data, "status", "tissue") == [["good", "bad", "good"], ["", "", "white"]]
+
+
 def test_a_space_is_never_guessed_or_overruled(record):
     table = pd.DataFrame(
         {"name": ["LA1"], **{f"{s}_{a}": [x] for s, x in [("t1", -9), ("ct", -30)] for a in "xyz"}}
     )
     for space in (None, "MNI"):
-        with pytest.raises(xn.InputError, match="spaces: t1, ct. Choose among those, as with space='t1'"):
+        with pytest.raises(xn.InputError, match=r"spaces: t1, ct. Choose among those, as with space='t1'"):
             understood(record(), electrodes=table, space=space)
     data, _ = understood(record(), electrodes=table, space="ct")
     assert (values(data, "x")[0], values(data, "hemisphere")[0]) == (-30, "")
@@ -48,7 +67,8 @@ def test_a_space_is_never_guessed_or_overruled(record):
 
 def test_voxels_and_unstated_axes_are_refused(record, tmp_path):
     voxels = placed(x=[110, 115, 120], y=121, z=52)
-    for table, space in [(voxels, "MNI"), (voxels, None), (voxels.set_axis(["name", *"ijk"], axis=1), None)]:
+    indexed = voxels.set_axis(["name", *"ijk"], axis=1)
+    for table, space in [(voxels, "MNI"), (voxels, None), (indexed, None), (placed(), "voxel")]:
         with pytest.raises(xn.InputError, match="voxel indices"):
             understood(record(), electrodes=table, space=space)
     data, _ = understood(record(), electrodes=voxels, position_unit="mm", space="scanner")
@@ -61,7 +81,7 @@ def test_voxels_and_unstated_axes_are_refused(record, tmp_path):
 def test_left_contacts_never_land_on_the_right(record):
     names = ["LA1", "LA2", "RH1"]
     table = placed(names, x=[20, 25, -30])
-    with pytest.raises(xn.InputError, match="title the columns L, P and S.*column hemisphere"):
+    with pytest.raises(xn.InputError, match=r"title the columns L, P and S.*column hemisphere"):
         understood(record(names), electrodes=table, space="MNI")
     retitled = table.set_axis(["name", *"LPS"], axis=1)
     assert values(understood(record(names), electrodes=retitled, space="MNI")[0], "hemisphere") == list("LLR")
@@ -81,7 +101,9 @@ def test_any_column_can_be_the_region_or_the_tissue(record):
     )
 
 
-@pytest.mark.parametrize("pairs", [["LA1-LA2", "LA2-LA3"], ["EEG LA 01-02", "EEG LA 02-03"]])
+@pytest.mark.parametrize(
+    "pairs", [["LA1-LA2", "LA2-LA3"], ["EEG LA 01-02", "EEG LA 02-03"], ["LA1_LA2", "LA2_LA3"]]
+)
 def test_recorded_pairs_are_labelled_as_after_a_bipolar_reference(record, pairs):
     table = placed(tissue=["WM", "grey", "grey"], region=["none", "amygdala", None], space="MNI")
     recorded, said = understood(record(pairs), electrodes=table)
@@ -107,9 +129,9 @@ def test_a_table_finds_its_rows_under_a_shared_reference_or_another_way_of_numbe
 
 
 def test_what_is_no_contact_goes_to_aux_whatever_its_type(record):
-    others = ["OSAT", "PR", "Pleth", "MIC1", "Photo", "Sync", "EKG1", "Belt"]
+    others = ["OSAT", "PR", "Pleth", "MIC1", "Photo", "Sync", "EKG1", "Trigger Event", "Mic L", "Belt"]
     names = [*CONTACTS, "DC1", "DC2", "DC3", *others]
-    file = record(names, units=["uV"] * 6 + ["%", "bpm", *["uV"] * 5, "%"])
+    file = record(names, units=["uV"] * 6 + ["%", "bpm", *["uV"] * 7, "%"])
     channels = pd.DataFrame({"name": names, "type": "ECOG"})
     data, said = understood(file, channels=channels)
     assert values(data, "aux_channel") == others
@@ -144,7 +166,7 @@ def test_two_implants_are_never_merged(record, tmp_path, space, x):
         record(path=f"{stem}_task-a_ieeg.edf")
         table["hemisphere"] = np.where(table["x"] < 0, "L", "R")
         write_sidecar(tmp_path / f"{stem}_space-{label}_electrodes.tsv", table)
-    with pytest.raises(xn.InputError, match="different implants.*session="):
+    with pytest.raises(xn.InputError, match=r"different implants.*session="):
         understood(tmp_path / "bids")
     assert values(understood(tmp_path / "bids", session=2)[0], "x") == x
     assert understood(tmp_path / "bids", electrodes=placed())[0].sizes["segment"] == 2

@@ -33,7 +33,7 @@ def test_a_phoneme_knows_its_word(record, tmp_path, form):
         ["cat", "cat", 'say "007"'],
         [0, -0.25, 0],
     ]
-    with pytest.raises(xn.InputError, match="no tier 'words'. Choose from: 'phone', 'word', 'beep'"):
+    with pytest.raises(xn.InputError, match=r"no tier 'words'. Choose from: 'phone', 'word', 'beep'"):
         understood(record(), events=grid, tier="words")
 
 
@@ -121,7 +121,7 @@ def test_the_sheet_is_the_subjects_or_the_chosen_one_and_never_just_the_first(re
     }
     book = write_workbook(tmp_path / "a.xlsx", sheets | {"log": [["onset"], [2]]}, hidden=["old"])
     assert values(understood(record(), electrodes=book, subject="P02")[0], "x")[0] == -40
-    with pytest.raises(xn.InputError, match="sheets 'P1', 'P2'. Choose one, as with sheet='P1'"):
+    with pytest.raises(xn.InputError, match=r"sheets 'P1', 'P2'. Choose one, as with sheet='P1'"):
         understood(record(), electrodes=book)
     assert values(understood(record(), electrodes=book, sheet="P1")[0], "x")[0] == -20
     data, _ = understood(record(), electrodes=book, events=book, sheet={"electrodes": "old"})

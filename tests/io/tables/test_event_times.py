@@ -2,6 +2,7 @@
 
 import unicodedata
 
+import mne
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import xneuro as xn
-from tests.io.files import ingested
+from tests.io.files import ingested, noise
 from tests.io.tables.samples import understood, values, write_text
 from xneuro.io.ingest.event_times import RunTable, convert_time_columns
 from xneuro.io.ingest.sources import Options
@@ -108,7 +109,70 @@ def test_no_response_on_the_recordings_clock_is_missing(record):
 def test_all_runs_are_judged_together(record):
     tables = [pd.DataFrame({"onset": at, "speech_onset": at + 0.5}) for at in (ONSETS, ONSETS[:1])]
     data, said = understood([record(), record(path="b.edf")], events=tables)
-    assert (values(data, "speech_onset"), said) == ([0.5] * 7, "")
+    assert values(data, "speech_onset") == [0.5] * 7
+    assert said.count("'speech_onset' came on the recording's clock") == 1
+
+
+def test_values_alone_show_the_recordings_clock_in_every_run(record):
+    table = pd.DataFrame({"onset": ONSETS, "voice_on": ONSETS + DELAYS, "rank": ONSETS.round()})
+    files = [record(), record(path="b.edf")]
+    data, said = understood(files, events=[table, table])
+    assert_allclose(values(data, "voice_on", "rank"), np.tile([DELAYS, ONSETS.round()], 2))
+    assert 'time_clocks={"voice_on": "none"}' in said
+    data, said = understood(files, events=[table, table], time_clocks={"voice_on": "none"})
+    assert (values(data, "voice_on"), said) == (list(table["voice_on"]) * 2, "")
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        ["450", "-999", "600"],
+        ["0.45", "-1", "0.6"],
+        ["0.45", "timeout", "0.6"],
+        ["[0.45]", "[]", "[0.6, 0.9]"],
+    ],
+)
+def test_what_stands_for_no_response_is_missing(record, tmp_path, cells):
+    rows = "".join(f"{onset}\t{cell}\n" for onset, cell in zip(ONSETS, cells, strict=False))
+    table = write_text(tmp_path / "e.tsv", "onset\trespRT\n" + rows)
+    assert_allclose(understood(record(), events=table)[0]["resprt"], [0.45, np.nan, 0.6])
+    kept = understood(record(), events=table, time_clocks={"respRT": "none"})[0]
+    assert not kept["resprt"].isnull().any()
+
+
+def test_durations_that_outlast_many_events_are_doubted(record):
+    events = pd.DataFrame({"onset": ONSETS, "duration": 50})
+    assert 'time_units={"duration": "ms"}' in understood(record(), events=events)[1]
+    data, said = understood(record(), events=events, time_units={"duration": "ms"})
+    assert (values(data, "duration"), said) == ([0.05] * 6, "")
+
+
+def test_the_words_of_a_title_are_never_columns(record, tmp_path):
+    minutes = write_text(tmp_path / "e.csv", "Onset (min)\n0.5\n1.25\n")
+    assert values(understood(record(), events=minutes)[0], "onset") == [30, 75]
+    frames = write_text(tmp_path / "e.csv", "onset (frames)\n30\n75\n")
+    with pytest.raises(xn.InputError, match=r"seem to be: onset \(frames\)"):
+        understood(record(), events=frames)
+    data, _ = understood(record(), events=frames, columns={"onset": "onset (frames)"}, onset_unit=1 / 30)
+    assert_allclose(data["onset"], [1, 2.5])
+
+
+def test_three_plain_numbers_are_not_taken_for_audacitys_labels(record, tmp_path):
+    rows = "1.5\t10\t1\n12.25\t20\t1\n"
+    with pytest.raises(xn.InputError, match="add a header row"):
+        understood(record(), events=write_text(tmp_path / "e.txt", rows))
+    data, _ = understood(record(), events=write_text(tmp_path / "e.txt", "onset\tduration\tcode\n" + rows))
+    assert values(data, "duration") == [10, 20]
+
+
+def test_the_columns_of_a_files_own_events_are_read_as_a_tables_are(tmp_path):
+    metadata = pd.DataFrame({"rt": [450, 612, 800], "press": [40, 50, 60]})
+    info = mne.create_info(["A1"], 100, "seeg")
+    epochs = mne.EpochsArray(noise(3, 100)[:, None] * 1e-6, info, metadata=metadata, verbose="error")
+    epochs.save(tmp_path / "a-epo.fif", verbose="error")
+    data, said = understood(tmp_path / "a-epo.fif", time_units={"press": 0.01})
+    assert_allclose(values(data, "rt", "press"), [[0.45, 0.612, 0.8], [0.4, 0.5, 0.6]])
+    assert "'rt' is taken to be in ms" in said
 
 
 def test_an_arrays_column_on_the_recordings_clock_is_not_added_to_the_onset():
@@ -134,6 +198,10 @@ def test_a_log_is_moved_onto_the_pulses_with_its_other_times(record):
         assert_allclose(data["speech_onset"], 0.50005, atol=1e-6)
         assert "+100.0 ppm" in said
 
+    late = pd.DataFrame({"onset": log + 50_000})
+    assert "with pulses=" in understood(file, events=late)[1]
+    assert_allclose(understood(file, events=late, pulses="annotations")[0]["onset"], pulses, atol=1e-6)
+
 
 def test_a_value_has_one_type_and_one_spelling_over_runs(record, tmp_path):
     composed, decomposed = (unicodedata.normalize(form, "été") for form in ("NFC", "NFD"))
@@ -151,7 +219,10 @@ def test_a_value_has_one_type_and_one_spelling_over_runs(record, tmp_path):
 def test_a_code_is_one_value_over_patients(record, tmp_path):
     parts = {}
     for subject, codes in {"a": ["1", "n/a", "2"], "b": ["1.0", "rest", "2.0"]}.items():
-        rows = "".join(f"{onset}\t{code}\n" for onset, code in enumerate(codes, 1))
-        table = write_text(tmp_path / "e.tsv", "onset\ttrial_type\n" + rows)
+        flags = ["TRUE", "FALSE", "n/a" if subject == "a" else "TRUE"]
+        rows = "".join(f"{n + 1}\t{codes[n]}\t{flags[n]}\n" for n in range(3))
+        table = write_text(tmp_path / "e.tsv", "onset\ttrial_type\tcorrect\n" + rows)
         parts[subject] = ingested(record(), tmp_path, events=table)[0].drop_vars("subject")
-    assert values(xn.stack_subjects(parts), "trial_type") == [["1", "", "2"], ["1", "rest", "2"]]
+    study = xn.stack_subjects(parts)
+    assert values(study, "trial_type") == [["1", "", "2"], ["1", "rest", "2"]]
+    assert values(study, "correct") == [["True", "False", ""], ["True", "False", "True"]]

@@ -12,8 +12,12 @@ HEADER = "4711234 M 02-MAY-1961 Mueller_Will"
 
 @pytest.mark.parametrize(
     "text",
-    "WillMueller|Müller, Will|MULLER|wmueller.edf|Will H. Mueller|MRN4711234|471-1234|004711234|02.05.1961"
-    "|5/2/61|1961-05-02|19610502|2 May 1961|May 2nd, 1961|02MAY1961|2. Mai 1961".split("|"),
+    [
+        *("WillMueller", "Müller, Will", "MULLER", "wmueller.edf", "Will H. Mueller"),
+        *("MRN4711234", "471-1234", "004711234"),
+        *("02.05.1961", "5/2/61", "1961-05-02", "19610502"),
+        *("2 May 1961", "May 2nd, 1961", "02MAY1961", "2. Mai 1961"),
+    ],
 )
 def test_any_spelling_is_removed(text):
     left = scrubbed([f"see {text}"], [HEADER])[0].lower()
@@ -62,3 +66,21 @@ def test_the_participants_table_tells_whom_to_remove_where_the_header_does_not(r
         "[removed]_[removed].edf",
         36,
     ]
+
+
+def test_a_name_leaves_titles_paths_and_notes_and_a_number_loses_its_zeros(record, tmp_path):
+    file = record(patient="MRN0048213 F 02-MAY-1951 Haagse_Harry")
+    events = pd.DataFrame(
+        {
+            "onset": [1, 2],
+            "Haagse": ["hello", "there"],
+            "stim_file": ["haagse/cat.wav", "haagse/dog.wav"],
+            "word": ["harry", "cat"],
+            "who": ["no. 48213", "nurse"],
+            **dict.fromkeys(["Pat. Name", "subj_name", "Geburtsdatum", "Patient #"], "secret"),
+        }
+    )
+    data, said = understood(file, events=events, electrodes=pd.DataFrame({"name": ["LA1", "Haagse"]}))
+    kept = f"{[(name, data[name].values.tolist()) for name in data.coords]} {said}".lower()
+    assert [word for word in ("haagse", "48213", "secret") if word in kept] == []
+    assert [word for word in ("harry", "hello", "cat.wav", "nurse") if word not in kept] == []

@@ -23,21 +23,33 @@ def from_array(
     tmin: float = 0.0,
     events: pd.DataFrame | None = None,
 ) -> xr.Dataset:
-    """A Dataset with `signal`, and no `subject`, from a NumPy or Dask array in volts.
+    """Make a Dataset from an array of samples in volts.
 
     Parameters
     ----------
-    data
+    data : numpy.ndarray or dask.array.Array
         (channel, time) for a continuous recording, or (trial, channel, time).
-    sfreq
+    sfreq : float
         The sampling rate in Hz.
-    channels
+    channels : list of str or pandas.DataFrame, optional
         Names; or a table with `name` and any of `x`, `y`, `z` (mm), `space`, `shaft`, `tissue`, `region`,
         `lobe`, `hemisphere`, `status` and columns of your own. By default ch1, ch2 and so on.
-    tmin
-        Time of the first sample, rounded to a whole sample.
-    events
-        For a continuous recording, a table with `onset` in seconds. For trials, one row a trial.
+    tmin : float, default 0
+        The time of the first sample in seconds, rounded to a whole sample.
+    events : pandas.DataFrame, optional
+        For a continuous recording, a table with `onset` in seconds. For trials, one row a trial. Other
+        columns of times count from each event's onset.
+
+    Returns
+    -------
+    xarray.Dataset
+        Lazy: ``signal`` as float32 on (channel, time) or (trial, channel, time), with no ``subject``.
+
+    Examples
+    --------
+    >>> recording = xn.from_array(np.zeros((2, 500)), 100, channels=["LA1", "LA2"])
+    >>> recording["shaft"].values.tolist(), recording["time"].values[-1].item()
+    (['LA', 'LA'], 4.99)
     """
     check_between("sfreq", sfreq)
     check_between("tmin", tmin, -np.inf)
@@ -79,7 +91,24 @@ def _channel_table(channels: Any, shape: tuple[int, ...]) -> pd.DataFrame:
 def stack_subjects(subjects: Mapping[str, xr.Dataset] | Mapping[str, xr.DataArray]) -> Any:
     """Join subjects, given by name, along `subject`. They may differ in channels, length and trials.
 
-    Each is padded with NaN, lazily, to the largest. Works on recordings, trials and results alike.
+    Each is padded with NaN, lazily, to the largest. This works on recordings, trials and results alike.
+
+    Parameters
+    ----------
+    subjects : dict of xarray.Dataset or of xarray.DataArray
+        Each subject's data, by name. All must share one sampling rate.
+
+    Returns
+    -------
+    xarray.Dataset or xarray.DataArray
+        Lazy, with ``subject`` as its first dimension. Labels in which subjects differ lie on ``subject`` too.
+
+    Examples
+    --------
+    >>> first = xn.from_array(np.zeros((2, 100)), 100, channels=["A1", "A2"])
+    >>> second = xn.from_array(np.zeros((1, 80)), 100, channels=["B1"])
+    >>> xn.stack_subjects({"01": first, "02": second})["channel"].values.tolist()
+    [['A1', 'A2'], ['B1', '(pad 1)']]
     """
     if not isinstance(subjects, Mapping) or not subjects:
         raise InputError('Give a dict of one or more subjects by name, such as {"01": a, "02": b}.')

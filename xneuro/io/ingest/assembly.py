@@ -25,7 +25,7 @@ from xneuro.io.ingest.subject_channels import gather_channels, note_lost_channel
 from xneuro.io.ingest.subject_events import Events, gather_events
 from xneuro.io.ingest.timeline import LONGEST_GAP, Timeline, lay_out, time_chunks
 from xneuro.io.limits import check_limit
-from xneuro.io.privacy import Identity, find_identity, remove_certain, scrub_table
+from xneuro.io.privacy import Identity, find_identity, scrub_table, scrub_text
 from xneuro.io.readers import read_runs
 from xneuro.io.readers.run import Run
 from xneuro.io.store.groups import lazy_time
@@ -64,7 +64,7 @@ def assemble(subject: Subject, options: Options) -> tuple[xr.Dataset, list[Run]]
     out = _label(arrays, sfreq, pieces.attrs.get("zero", 0), neural, aux, events, segments, subject)
     out = record_skips(out, pieces, sfreq)
     notes += [note for run in runs for note in run.notes]
-    doubts = [drops.entry("note", "ingest", remove_certain(note, identity)) for note in notes]
+    doubts = [drops.entry("note", "ingest", scrub_text(note, identity)) for note in notes]
     return drops.log(out, [*events.dropped, *doubts]), runs
 
 

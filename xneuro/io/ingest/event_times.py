@@ -1,6 +1,8 @@
 """Bring every column of times in a subject's events to seconds from the onset."""
 
-from typing import NamedTuple
+import re
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from xneuro._model.titles import SECONDS, fold_title, split_unit, split_words
 from xneuro.io.ingest.sources import Options
 from xneuro.io.tables.kinds import is_same_title
 from xneuro.io.tables.logs import software_clock
-from xneuro.io.tables.values import parse_clock_times
+from xneuro.io.tables.values import NO_NUMBER, parse_clock_times
 
 # A name of SECONDS, "samples", "clock" for times such as 02:01.5, or a number of seconds.
 Unit = str | float
@@ -20,9 +22,18 @@ Unit = str | float
 _SHORTEST_DELAY = 0.02
 # Numbers below this are too small to be delays in ms that a table gives beside onsets in seconds.
 _FEWEST_MS = 100
+# No stimulus is shown for fewer ms than one frame of a screen.
+_FRAME_MS = 16
+_FEWEST_VALUES = 5
+# A number, or PsychoPy's list of the times of several key presses.
+_FIRST_NUMBER = re.compile(r"\[?(-?[0-9]+(?:\.[0-9]+)?)(?:(?:, [0-9.]+)*\])?")
 
 PLAIN_READING = "s from the onset"
 _NOT_A_TIME = "kept as it is: no unit or clock fits"
+_LONG_DURATIONS = (
+    "The events' durations are whole numbers, and each outlasts several later events. If they are in ms, give "
+    'time_units={"duration": "ms"}.'
+)
 
 
 class RunTable(NamedTuple):
@@ -77,37 +88,51 @@ def convert_time_columns(tables: list[RunTable], options: Options, notes: list[s
     declared_units = _match_columns("time_units", options.time_units, names, notes)
     declared_clocks = _match_columns("time_clocks", options.time_clocks, names, notes)
 
-    readings = {}
+    readings, moved = {}, []
     for name in names:
         having = [table for table in tables if name in table.events]
         is_declared = name in declared_units or name in declared_clocks
-        is_time = time_columns.is_time_title(name) or any(name in table.units for table in having)
-        if not (is_declared or is_time) or (declared_clocks.get(name) == "none"):
+        if declared_clocks.get(name) == "none" or not (is_declared or _holds_times(name, having)):
             continue
-        columns = [_numbers(table, name) for table in having]
-        if any(column is None for column in columns):
-            if is_declared:
-                raise InputError(f"The events' column {name!r} holds text, not times. Give numbers, or n/a.")
-            continue
-
-        values = [column for column in columns if column is not None]
         stem, unit_in_title = split_unit(name)
         target = stem if unit_in_title else name
         if target != name and target in (*names, "onset"):
             continue
+        values = _take_numbers(name, having, notes)
+        if values is None:
+            if is_declared:
+                raise InputError(f"The events' column {name!r} holds text, not times. Give numbers, or n/a.")
+            continue
+
         unit = declared_units.get(name, unit_in_title)
         software = having[0].events.attrs.get("software")
         clock = declared_clocks.get(name) or software_clock(software, name)
         reading = _find_reading(name, having, values, unit, clock)
         if reading.doubt:
             notes.append(reading.doubt)
+        elif reading.clock == "recording" and clock is None:
+            moved.append(target)
         if reading.clock != "none":
             _apply_reading(reading, having, values, target)
         readings[name if reading.clock == "none" else target] = _describe_reading(reading)
 
+    if moved:
+        notes.append(
+            f"The events' {listing(map(repr, moved))} came on the recording's clock, and will count from each "
+            f'onset. time_clocks={{"{moved[0]}": "none"}} keeps a column as it is.'
+        )
     for table in tables:
         _add_duration(table.events, [name for name, how in readings.items() if how != _NOT_A_TIME])
     return {name: how for name, how in readings.items() if how != PLAIN_READING}
+
+
+def _holds_times(name: str, tables: list[RunTable]) -> bool:
+    if time_columns.is_time_title(name) or any(name in table.units for table in tables):
+        return True
+    if not all(pd.api.types.is_float_dtype(table.events[name]) for table in tables):
+        return False
+    values = np.concatenate([table.events[name].to_numpy(float, na_value=np.nan) for table in tables])
+    return time_columns.follows_onsets(name, values, np.concatenate([_onsets(table) for table in tables]))
 
 
 def _describe_reading(reading: Reading) -> str:
@@ -117,10 +142,12 @@ def _describe_reading(reading: Reading) -> str:
     return f"{units} from the onset" if reading.clock == "onset" else f"{units} on the recording's clock"
 
 
-def _match_columns(option: str, declared: object, names: list[str], notes: list[str]) -> dict:
+def _match_columns(
+    option: str, declared: Mapping[str, Any] | None, names: list[str], notes: list[str]
+) -> dict[str, Any]:
     """An option's values by the names that the columns have now."""
     matched = {}
-    for wanted, value in dict(declared or {}).items():  # type: ignore[call-overload]
+    for wanted, value in (declared or {}).items():
         exact = [name for name in names if fold_title(name) == fold_title(wanted)]
         fitting = exact or [name for name in names if is_same_title(name, wanted)]
         matched |= dict.fromkeys(fitting, value)
@@ -129,17 +156,45 @@ def _match_columns(option: str, declared: object, names: list[str], notes: list[
     return matched
 
 
-def _numbers(table: RunTable, name: str) -> np.ndarray | None:
-    """A column as numbers, or None if it holds text."""
+def _take_numbers(name: str, tables: list[RunTable], notes: list[str]) -> list[np.ndarray] | None:
+    """Each run's column as numbers, with NaN for what stands for no time. None if the column is text."""
+    columns, gaps = [], []
+    for table in tables:
+        column = _parse_numbers(table, name, gaps)
+        if column is None:
+            return None
+        is_gap = time_columns.find_no_responses(name, column)
+        gaps += [f"{code:g}" for code in column[is_gap]]
+        columns.append(np.where(is_gap, np.nan, column))
+
+    if gaps:
+        notes.append(
+            f"{len(gaps)} of the events' {name!r} are {listing(map(repr, dict.fromkeys(gaps)))}, and are taken as "
+            f'missing. time_clocks={{"{name}": "none"}} keeps the column as it is.'
+        )
+    return columns
+
+
+def _parse_numbers(table: RunTable, name: str, gaps: list[str]) -> np.ndarray | None:
+    """A column as numbers, or None if it holds text. Words such as "timeout" among them go to `gaps`."""
     column = table.events[name]
     if pd.api.types.is_bool_dtype(column):
         return None
     if pd.api.types.is_numeric_dtype(column) or column.isna().all():
         return column.to_numpy(dtype=float, na_value=np.nan)
-    seconds = parse_clock_times("" if pd.isna(cell) else cell for cell in column)
+    cells = ["" if np.ndim(cell) == 0 and pd.isna(cell) else str(cell) for cell in column]
+    seconds = parse_clock_times(cells)
     if seconds is not None:
         table.units[name] = "clock"
-    return seconds
+        return seconds
+
+    numbers = [_FIRST_NUMBER.fullmatch(cell) for cell in cells]
+    words = [cell for cell, number in zip(cells, numbers, strict=True) if cell and not number]
+    words = [word for word in words if word.lower() not in NO_NUMBER]
+    if len(words) >= sum(map(bool, numbers)) or any(re.search("[0-9]", word) for word in words):
+        return None
+    gaps += words
+    return np.array([float(number[1]) if number else np.nan for number in numbers])
 
 
 def _onsets(table: RunTable) -> np.ndarray:
@@ -164,8 +219,10 @@ def _find_reading(
 
     is_length = not {"duration", "dur"}.isdisjoint(split_words(name))
     if clock == "recording" or (clock is None and not is_length):
-        in_samples = [given or "samples" for given in fixed]
-        for units in (*candidates, in_samples):
+        # Among a few events, delays in ms can keep step as samples by chance.
+        is_telling = np.isfinite(np.concatenate(values)).sum() >= _FEWEST_VALUES
+        in_samples = [[given or "samples" for given in fixed]] if is_telling else []
+        for units in (*candidates, *in_samples):
             if time_columns.is_on_recording_clock(name, in_seconds(units), onsets):
                 return Reading("recording", units)
         if clock:
@@ -186,6 +243,8 @@ def _find_reading(
     sizes = [time_columns.typical_size(in_seconds(units)) for units in candidates]
     is_whole = bool((raw[np.isfinite(raw)] % 1 == 0).all())
     if sizes[0] <= longest and (sizes[0] >= _SHORTEST_DELAY or is_whole or like_onsets == candidates[1]):
+        if name == "duration" and is_whole and not all(fixed) and _overlaps_many(sizes[0], onsets):
+            return Reading("onset", like_onsets, _LONG_DURATIONS)
         could_be_seconds = like_onsets != candidates[1] and 0 < sizes[1] <= longest
         return Reading("onset", like_onsets, _doubt_unit(name, like_onsets, "s") if could_be_seconds else "")
     if sizes[1] <= longest or clock:
@@ -200,6 +259,12 @@ def _find_reading(
         f'as a time, say what it is, as with time_units={{"{name}": "ms"}} and time_clocks={{"{name}": "onset"}}.'
     )
     return Reading("none", like_onsets, doubt)
+
+
+def _overlaps_many(seconds: float, onsets: np.ndarray) -> bool:
+    """Whether events of this length would each outlast several later ones, and would be no blink in ms."""
+    steps = np.diff(np.unique(onsets[np.isfinite(onsets)]))
+    return bool(seconds >= _FRAME_MS and steps.size and seconds > 3 * np.median(steps))
 
 
 def _find_doubtful_clock(
@@ -236,14 +301,15 @@ def _doubt_unit(name: str, units: list[Unit], other: str) -> str:
 def _rises_with(values: np.ndarray, onsets: np.ndarray) -> bool:
     """Whether a column grows through the recording, as a count or another clock does."""
     known = np.isfinite(values) & np.isfinite(onsets)
-    if known.sum() < 5 or np.ptp(values[known]) == 0 or np.ptp(onsets[known]) == 0:
+    if known.sum() < _FEWEST_VALUES or np.ptp(values[known]) == 0 or np.ptp(onsets[known]) == 0:
         return False
     return bool(np.corrcoef(values[known], onsets[known])[0, 1] > 0.85)
 
 
 def _apply_reading(reading: Reading, tables: list[RunTable], values: list[np.ndarray], target: str) -> None:
     for table, column, unit in zip(tables, values, reading.units, strict=True):
-        if reading.clock == "onset" and unit == "s" and target in table.events:
+        is_plain = reading.clock == "onset" and unit == "s" and target in table.events
+        if is_plain and table.events[target].dtype.kind in "iu" and not np.isnan(column).any():
             continue
         seconds = to_seconds(column, unit, table.sfreq)
         if reading.clock == "recording":

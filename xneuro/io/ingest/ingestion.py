@@ -72,25 +72,26 @@ def ingest(
 ) -> None:
     """Stream an iEEG-BIDS folder, or one subject's recordings, into a store that `open_study` opens.
 
-    Doubts are warnings, and stay in the drop log. After an interruption, the same call resumes.
+    Doubts are warnings, and stay in the drop log. The same call can always be repeated: it resumes after an
+    interruption, and writes nothing if the store is finished. If some subjects fail, the others finish.
 
     Parameters
     ----------
-    source
+    source : str, path or list of them
         An iEEG-BIDS folder, a recording, or a list of recordings that are the runs of one subject.
-    path
+    path : str or path
         The store: a folder, or a URL.
-    subject
+    subject : str or list of str, optional
         The name to give a recording's subject, "01" by default. In a BIDS folder, the subjects to take.
-    session, task, run, acquisition
+    session, task, run, acquisition : str, int or list of them, optional
         In a BIDS folder, those to take.
-    events
+    events : path, pandas.DataFrame, str or list of them, optional
         A table with `onset` (TSV, CSV, XLSX or a DataFrame), a TextGrid, an ELAN or Audacity file or a task's
         log, or a list with one for each run; the name of a trigger channel; or "annotations". By default
         BIDS's table, else annotations and digital triggers.
-    channels
+    channels : path or pandas.DataFrame, optional
         A table with `name`, and any of `type`, `units`, `status` and columns of your own.
-    electrodes
+    electrodes : path or pandas.DataFrame, optional
         A table with `name`, and any of `x`, `y`, `z`, `region`, `tissue` and columns of your own.
     columns : dict, optional
         What your tables call the columns that xneuro acts on, such as
@@ -105,44 +106,69 @@ def ingest(
     pulses : str or list of float, optional
         For events on the task's clock: the channel that recorded the task's pulses, or their times in the
         recording in seconds. The events are moved onto the recording's clock, as by `align_events`.
-    sound, sound_onset
-        A WAV file whose envelope becomes the aux channel AUDIO, and the time at which it starts.
-    unit
+    sound : str or path, optional
+        A WAV file, whose envelope becomes the aux channel AUDIO.
+    sound_onset : float, default 0
+        The time in the recording at which that sound starts, in seconds.
+    unit : str, float or dict, optional
         What the file's numbers are really in: a name such as "uV", a number of volts, or a dict by channel.
-    onset_unit
-        The unit of the onsets and durations in the events table: "s", "ms", "us", "samples", or a number of
-        seconds such as 1e-4.
+    onset_unit : str or float, optional
+        The unit of the onsets and durations in the events table: "s", "ms", "us", "minutes", "samples", or a
+        number of seconds such as 1e-4.
     time_units : dict, optional
         The same for other columns of times, such as ``{"rt": "ms"}``. All are stored in seconds.
     time_clocks : dict, optional
         What a column of times counts from: the event's "onset", or the start of the "recording"; "none" keeps
         it as it is. By default this is inferred, and `xneuro info` says how.
-    position_unit
+    position_unit : str, optional
         The unit of the electrodes' positions: "m", "cm", "mm", "um" or "pixels".
-    space
+    space : str, optional
         The name of the electrodes' coordinate system. In a BIDS folder, the one to take.
-    sfreq
-        Resample to this rate. A subject's runs at different rates need it.
-    encoding
+    sfreq : float, optional
+        Resample to this rate, in Hz. A subject's runs at different rates need it.
+    encoding : str, optional
         The code page of tables that are not Unicode, such as "cp1251".
-    find_bad
+    find_bad : bool, default True
         Mark flat, clipped, noisy and duplicated channels as bad. The store keeps their samples.
-    reader_options
-        Options of one format: `partial` for EDF, `series` for NWB, and `variable`, `axes`, `sfreq` and
-        `tmin` for MAT files.
-    append
+    reader_options : dict, optional
+        Options of one format: `partial` for EDF, `password` for MEF3, `stores` for TDT, `series` and `tables`
+        for NWB, and `variable`, `axes`, `sfreq` and `tmin` for MAT files.
+    append : bool, default False
         Add the subjects to the store, if there is one.
-    overwrite
+    overwrite : bool, default False
         Replace the store; with `append`, replace only these subjects.
-    progress
+    progress : bool, default True
         Show a progress bar, on standard error.
-    storage_options
+    storage_options : dict, optional
         Passed to fsspec for a URL.
     source_options : dict, optional
         Passed to fsspec if `source` is a URL, such as ``{"anon": True}`` for a public bucket.
     downloads : str or path, optional
         The local folder for the files that are needed of such a URL. By default it lies beside the store,
         and ends in ".downloads". It can be deleted once the store is whole.
+
+    Returns
+    -------
+    None
+        The study is in the store, with ``signal`` in volts, times in seconds and positions in mm.
+
+    Raises
+    ------
+    InputError
+        If a subject cannot be read safely. It lists each such subject, with the option that settles it.
+    StoreError
+        If the path holds another study, or anything that is no store.
+
+    Examples
+    --------
+    >>> import mne
+    >>> volts = np.random.default_rng(0).normal(0, 5e-5, (2, 1000))
+    >>> raw = mne.io.RawArray(volts, mne.create_info(["A1", "A2"], 100, "seeg"), verbose="error")
+    >>> _ = raw.save("patient_raw.fif", verbose="error")
+    >>> words = pd.DataFrame({"onset (ms)": [1500, 4200], "word": ["cat", "dog"]})
+    >>> xn.ingest("patient_raw.fif", "study.zarr", subject="03", events=words, progress=False)
+    >>> xn.open_study("study.zarr")["onset"].values.tolist()
+    [1.5, 4.2]
     """
     options = Options(
         subject=subject,

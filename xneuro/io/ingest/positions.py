@@ -1,5 +1,6 @@
 """Contacts' positions as x, y and z in mm, with x to the right, and the name of their space."""
 
+import itertools
 import re
 from collections import defaultdict
 from typing import NamedTuple
@@ -11,6 +12,7 @@ from xneuro._model.channels import is_template, respell, text_column
 from xneuro._model.errors import InputError, listing
 from xneuro._model.shafts import find_contacts
 from xneuro._model.titles import MILLIMETRES, fold_title, split_unit, split_words
+from xneuro.io.ingest.sources import CHANNEL_LABELS
 
 # No contact lies further than this from any origin in use, and some contact of a patient lies this far.
 _NEAREST, _FURTHEST = 5, 400
@@ -24,18 +26,49 @@ _MIDLINE = 5
 _SPACE_NAMES = {"mni": "MNI", "mni152": "MNI152", "mni305": "MNI305", "tal": "Talairach", "acpc": "ACPC"}
 _SPACE_NAMES |= {"talairach": "Talairach", "fsaverage": "fsaverage"}
 _PLAIN_WORDS = frozenset(
-    {"coord", "coords", "coordinate", "coordinates", "pos", "position", "loc", "ras", "lps"}
+    {
+        "coord",
+        "coords",
+        "coordinate",
+        "coordinates",
+        "pos",
+        "position",
+        "loc",
+        "location",
+        "xyz",
+        "ras",
+        "lps",
+    }
 )
 _VOXELS = re.compile(r"vox|ijk|index|crs", re.IGNORECASE)
+_VOXEL_REMEDY = (
+    "are voxel indices, which do not say where left is. Convert them to mm with their image's affine, and title "
+    "them x, y and z."
+)
+_DIRECTIONS = {word: word[0] for word in ("right", "left", "anterior", "posterior", "superior", "inferior")}
+# The letters of a position's three columns: xyz, ijk, and directions such as ras and lps.
+_AXES = ["xyz", "ijk", *map("".join, itertools.product("rl", "ap", "si"))]
+
+_POSITION_TITLE = re.compile(r"mni|tal|acpc|coord|pos|loc|xyz|ras|lps|vox")
+_NUMBER = r"([-+]?[0-9]*\.?[0-9]+)"
+_THREE_NUMBERS = rf"^[(\[]?\s*{_NUMBER}(?:[,;]\s*|\s+){_NUMBER}(?:[,;]\s*|\s+){_NUMBER}\s*[)\]]?$"
 
 
 class Triple(NamedTuple):
-    """Three columns that hold a position, and what their titles say of it."""
+    """Three columns that hold a position, and what their titles say of it.
+
+    `axes` has a letter for each: the direction in which it grows, as in "lps", or else "xyz" or "ijk".
+    """
 
     columns: list[str]
     space: str = ""
     unit: str | None = None
-    is_lps: bool = False
+    axes: str = "xyz"
+
+
+def describes_axes(space: str) -> bool:
+    """Whether a name that is given for a space says how positions are written, and not where they lie."""
+    return space.upper() == "LPS" or _VOXELS.match(space) is not None
 
 
 def take_positions(table: pd.DataFrame, space: str | None, notes: list[str]) -> tuple[pd.DataFrame, Triple]:
@@ -43,10 +76,12 @@ def take_positions(table: pd.DataFrame, space: str | None, notes: list[str]) -> 
 
     Of several positions, x, y and z are taken, else those whose titles name `space`, else MNI ones.
     """
-    triples = _find_triples(table)
+    candidates = table if _find_triples(table) else _split_cells(table)
+    triples = _find_triples(candidates)
     if not triples:
-        numeric = list(table.select_dtypes("float").dropna(axis=1, how="all"))
-        if len(numeric) >= 3 or len(table.select_dtypes("number").columns) == len(table.columns) - 1 >= 3:
+        own = table.drop(columns=list(CHANNEL_LABELS), errors="ignore")
+        numeric = list(own.select_dtypes("float").dropna(axis=1, how="all"))
+        if len(numeric) >= 3 or len(own.select_dtypes("number").columns) == len(own.columns) - 1 >= 3:
             notes.append(
                 f"The electrodes have no x, y and z, and so no positions. Their columns are: {listing(table, 40)}. "
                 'Name the three, as with columns={"x": "title", "y": "title", "z": "title"}.'
@@ -55,13 +90,20 @@ def take_positions(table: pd.DataFrame, space: str | None, notes: list[str]) -> 
 
     triple = _choose_triple(triples, space)
     try:
-        xyz = table.reindex(columns=triple.columns).to_numpy(dtype=float, na_value=np.nan, copy=True)
+        xyz = candidates.reindex(columns=triple.columns).to_numpy(dtype=float, na_value=np.nan, copy=True)
     except ValueError:
         raise InputError(
             f"The electrodes' {listing(triple.columns)} hold text. Give numbers, or n/a."
         ) from None
-    stated_lps = np.array([word.upper() == "LPS" for word in text_column(table, "space")], dtype=bool)
-    xyz[stated_lps | triple.is_lps, :2] *= -1
+    stated = text_column(table, "space")
+    if any(map(_VOXELS.match, stated)):
+        raise InputError(f"By their space, the electrodes' positions {_VOXEL_REMEDY}")
+
+    stated_lps = np.array([word.upper() == "LPS" for word in stated], dtype=bool)
+    if triple.axes == "xyz":
+        systems = set(split_words(table.attrs.get("preamble", ""))) & {"lps", "ras"}
+        xyz[stated_lps | (systems == {"lps"}), :2] *= -1
+    xyz *= [-1 if axis in "lpi" else 1 for axis in triple.axes]
     if stated_lps.any():
         table = table.assign(space=table["space"].mask(stated_lps))
     return table.assign(x=xyz[:, 0], y=xyz[:, 1], z=xyz[:, 2]), triple
@@ -132,48 +174,67 @@ def find_wrong_side(table: pd.DataFrame, unit_is_stated: bool, notes: list[str])
     return None
 
 
+def _split_cells(table: pd.DataFrame) -> pd.DataFrame:
+    """`table` with three more columns for each whose cells are whole positions, as in "[-20.5, 5, 12]"."""
+    for name in filter(_POSITION_TITLE.search, map(fold_title, table.columns)):
+        texts = pd.Series(text_column(table.rename(columns=fold_title), name), table.index, dtype=object)
+        numbers = texts.str.extract(_THREE_NUMBERS).astype(float)
+        if numbers[0].notna().sum() == (texts != "").sum() > 0:
+            table = table.assign(**{f"{axis}_{name}": numbers[i] for i, axis in enumerate("xyz")})
+    return table
+
+
 def _find_triples(table: pd.DataFrame) -> list[Triple]:
     triples = []
     titles, units = table.attrs.get("titles", {}), table.attrs.get("units", {})
     if "x" in table:
-        _, tag = _split_axis(split_unit(titles.get("x", "x"))[0])
-        triples.append(_make_triple(["x", "y", "z"], tag, units.get("x")))
+        # With columns=, these may have had any titles.
+        letters, tags = zip(*(_split_axis(titles.get(axis, axis)) for axis in "xyz"), strict=True)
+        axes = "".join(letters) if "".join(letters) in _AXES else "xyz"
+        triples.append(_make_triple(["x", "y", "z"], axes, tags[0], units.get("x")))
 
     by_tag: dict[tuple[str, ...], dict[str, str]] = defaultdict(dict)
     for name in table.columns.difference(["x", "y", "z"], sort=False):
-        axis, tag = _split_axis(split_unit(name)[0])
+        axis, tag = _split_axis(name)
         by_tag[tag].setdefault(axis, name)
     for tag, by_axis in by_tag.items():
-        for axes, implied in {"xyz": (), "ras": (), "lps": ("lps",), "ijk": ("voxels",)}.items():
+        for axes in _AXES:
             if set(axes) <= set(by_axis):
                 columns = [by_axis[axis] for axis in axes]
-                triples.append(_make_triple(columns, (*tag, *implied), split_unit(columns[0])[1]))
+                triples.append(_make_triple(columns, axes, tag, _split_length(columns[0])[1]))
     return triples
+
+
+def _split_length(title: str) -> tuple[str, str | None]:
+    """A title's name and its unit of length. The end of "mni_s" is no unit."""
+    name, unit = split_unit(title)
+    return (name, unit) if unit in MILLIMETRES else (fold_title(title), None)
 
 
 def _split_axis(title: str) -> tuple[str, tuple[str, ...]]:
     """The axis in a title such as "X (MNI)" or "mnix", and the title's other words."""
+    title, _ = _split_length(title)
     known = "|".join([*_SPACE_NAMES, "vox", "voxel", "coord", "pos"])
     title = re.sub(rf"^({known})([xyz])$", r"\1_\2", re.sub(rf"^([xyz])({known})$", r"\1_\2", title))
     words = split_words(title)
+    if set(words).isdisjoint("xyz"):
+        words = [_DIRECTIONS.get(word, word) for word in words]
     axes = [word for word in words if word in tuple("xyzraslpijk")]
     if len(axes) != 1:
         return "", ()
     return axes[0], tuple(word for word in words if word != axes[0])
 
 
-def _make_triple(columns: list[str], tag: tuple[str, ...], unit: str | None) -> Triple:
-    space = "_".join(word for word in tag if word not in _PLAIN_WORDS)
-    return Triple(columns, _SPACE_NAMES.get(space.replace("_", ""), space), unit, "lps" in tag)
+def _make_triple(columns: list[str], axes: str, tag: tuple[str, ...], unit: str | None) -> Triple:
+    space = "voxels" if axes == "ijk" else "_".join(word for word in tag if word not in _PLAIN_WORDS)
+    space = _SPACE_NAMES.get(space.replace("_", ""), space)
+    return Triple(columns, space, unit, "lps" if "lps" in tag and axes == "xyz" else axes)
 
 
 def _choose_triple(triples: list[Triple], space: str | None) -> Triple:
     usable = [triple for triple in triples if not _VOXELS.search(triple.space)]
     if not usable:
-        raise InputError(
-            f"The electrodes' {listing(triples[0].columns)} are voxel indices, which do not say where left is. "
-            "Convert them to mm with their image's affine, and title them x, y and z."
-        )
+        raise InputError(f"The electrodes' {listing(triples[0].columns)} {_VOXEL_REMEDY}")
     if usable[0].columns[0] == "x" and (usable[0].space or space is None):
         fitting = usable[:1]
     elif space is None:

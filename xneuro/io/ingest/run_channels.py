@@ -1,5 +1,7 @@
 """What a run's channels are: their kind, status and position, from the file, its labels and its tables."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,7 +11,7 @@ from xneuro._model.schema import NEURAL_KINDS
 from xneuro._model.shafts import find_contacts
 from xneuro._model.titles import fold_title
 from xneuro.io.ingest.channel_kinds import KINDS_BY_TYPE, find_kinds
-from xneuro.io.ingest.positions import find_wrong_side, take_positions, to_millimetres
+from xneuro.io.ingest.positions import describes_axes, find_wrong_side, take_positions, to_millimetres
 from xneuro.io.ingest.sources import CHANNEL_LABELS, Options, Source
 from xneuro.io.ingest.table_rows import match_rows
 from xneuro.io.readers.run import Run
@@ -24,6 +26,13 @@ _POSITION = ["x", "y", "z", "space"]
 _STATUS = {"good": "good", "ok": "good"}
 _STATUS |= dict.fromkeys(["bad", "excluded", "rejected", "noisy", "broken"], "bad")
 _SYNONYMS = {"hemi": "hemisphere", "anatomy": "region", "anat": "region", "coordinate_system": "space"}
+_FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "y", "x"], True)
+_FLAGS |= dict.fromkeys(["0", "0.0", "false", "no", "n"], False)
+# By label and by the words in a column's title, what its yes and its no mean.
+_FLAG_TITLES = {
+    "status": {"bad|exclu|reject|nois": ("bad", "good"), "good|inclu": ("good", "bad")},
+    "tissue": {"white|wm": ("white", None), "gr[ae]y|gm": ("gray", None)},
+}
 
 
 def describe_channels(run: Run, source: Source, options: Options) -> pd.DataFrame:
@@ -61,13 +70,23 @@ def _read_labelled(run: Run, source: Source, kind: Kind, options: Options) -> pd
     for name, wanted in (options.columns or {}).items():
         fitting = [column for column in table if is_same_title(titles.get(column, column), wanted)]
         if name in CHANNEL_LABELS and fitting:
-            table[name] = table[fitting[0]]
+            table[name] = _spell_flags(name, wanted, table[fitting[0]])
 
     for name in list(table.columns):
         usual = _SYNONYMS.get(fold_title(name), fold_title(name))
         if usual in (*_SYNONYMS.values(), *CHANNEL_LABELS) and usual not in table:
             table = table.rename(columns={name: usual})
     return table
+
+
+def _spell_flags(name: str, title: str, column: pd.Series) -> pd.Series:
+    """A column of yes and no as words of the data model: 1 under the title "is_bad" gives "bad"."""
+    flags = column.dropna().astype(str).str.lower().map(_FLAGS)
+    meanings = [pair for words, pair in _FLAG_TITLES.get(name, {}).items() if re.search(words, title.lower())]
+    if len(meanings) != 1 or flags.isna().any():
+        return column
+    yes, no = meanings[0]
+    return flags.map({True: yes, False: no}).reindex(column.index)
 
 
 def _note_unused_columns(titles: list[str], options: Options, notes: list[str]) -> None:
@@ -109,12 +128,15 @@ def _add_channels_table(table: pd.DataFrame, rows: pd.DataFrame, run: Run) -> pd
 def _add_electrodes_table(
     table: pd.DataFrame, stated: pd.DataFrame, source: Source, options: Options, notes: list[str]
 ) -> pd.DataFrame:
-    stated, triple = take_positions(stated, None if source.space else options.space, notes)
+    named = options.space
+    if named and describes_axes(named):
+        stated, named = stated.assign(space=named), None
+    stated, triple = take_positions(stated, None if source.space else named, notes)
     # A sidecar's space and unit are those of its table's own x, y and z.
     if triple.space and source.space:
         space, unit = triple.space, triple.unit
     else:
-        space, unit = source.space or options.space or triple.space, source.position_unit or triple.unit
+        space, unit = source.space or named or triple.space, source.position_unit or triple.unit
     stated = to_millimetres(stated, options.position_unit, unit, space, notes)
 
     rows = match_rows(list(table["name"]), stated, "electrodes", notes)

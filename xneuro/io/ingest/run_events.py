@@ -20,6 +20,7 @@ _ANNOTATIONS = "annotations"
 _TABLE_ENDINGS = (".tsv", ".csv", ".txt", ".xlsx", ".xls", ".textgrid", ".eaf", ".log")
 # Seconds between events beyond which onsets that would fit in a smaller unit are plainly in it.
 _SLOWEST = 50
+_LEAST_SPREAD = 0.2
 
 
 def names_no_table(events: Any) -> bool:
@@ -58,21 +59,37 @@ def read_recorded_events(run: Run, channel_name: str | None, options: Options) -
     return pd.concat(tables).sort_values("onset", kind="stable", ignore_index=True)
 
 
+def tabulate_recorded_events(run: Run, source: Source, options: Options) -> RunTable:
+    """A run's own events, whose further columns are judged as those of a user's table are."""
+    events = read_recorded_events(run, source.events, options).copy()
+    # A reader gives both in seconds. The onsets of trials that are already cut lie on no clock of this file.
+    units: dict[str, Unit] = {"duration": "s"} if run.epoched else {"onset": "s", "duration": "s"}
+    return RunTable(events, units, *_measure_run(run))
+
+
+def _measure_run(run: Run) -> tuple[float, float]:
+    """A run's sampling rate, and its length in seconds."""
+    clock = clock_of(run)
+    return clock.sfreq, clock.starts[-1] + clock.lengths[-1] / clock.sfreq
+
+
 def read_event_table(run: Run, source: Source, options: Options) -> RunTable:
     """The user's table of a run's events, with onsets in seconds; for an epoched run, one row a trial."""
-    clock = clock_of(run)
-    length = clock.starts[-1] + clock.lengths[-1] / clock.sfreq
+    sfreq, length = _measure_run(run)
     kind = TRIALS if run.epoched else EVENTS
     table = read_table(source.events, kind, run.notes, options.table_choices(source.subject))
     units: dict[str, Unit] = dict(table.attrs["units"])
     _copy_trial_type(table, options)
     if run.epoched:
-        if len(table) != len(clock.starts):
+        trials = len(clock_of(run).starts)
+        if len(table) != trials:
             raise InputError(
-                f"The events have {len(table)} rows, and {run.files[0]} has {len(clock.starts)} trials. "
-                "Give one each."
+                f"The events have {len(table)} rows, and {run.files[0]} has {trials} trials. Give one each."
             )
-        return RunTable(table, units, clock.sfreq, length)
+        recorded = run.events.drop(columns=table.columns, errors="ignore")
+        joined = pd.concat([table, recorded], axis=1)
+        joined.attrs = table.attrs
+        return RunTable(joined, units, sfreq, length)
 
     if options.tier is not None and "tiers" not in table.attrs:
         run.notes.append("tier= is not used, since the events are no TextGrid or ELAN file.")
@@ -88,8 +105,8 @@ def read_event_table(run: Run, source: Source, options: Options) -> RunTable:
         units.setdefault("duration", declared)
     units.setdefault("onset", "s")
     onsets = table["onset"].to_numpy(dtype=float, na_value=np.nan)
-    table["onset"] = to_seconds(onsets, units["onset"], clock.sfreq)
-    return RunTable(table, units, clock.sfreq, length)
+    table["onset"] = to_seconds(onsets, units["onset"], sfreq)
+    return RunTable(table, units, sfreq, length)
 
 
 def _copy_trial_type(table: pd.DataFrame, options: Options) -> None:
@@ -128,6 +145,11 @@ def place_onsets(
             f"Onsets reach {onsets[known].max():g}, and the recording lasts {end:g} s. They seem to be in "
             f"{words}: say which, as with onset_unit={units[0]!r}."
         )
+    elif known.any() and outside[known].all():
+        notes.append(
+            f"Onsets start at {onsets[known].min():g}, and the recording lasts {end:g} s. If they are on another "
+            "clock, name the channel that recorded the task's pulses with pulses=."
+        )
     for reason in dict.fromkeys(reasons[reasons != ""]):
         count = np.sum(reasons == reason)
         notes.append(f"{count} of {len(onsets)} events are dropped, each because {reason}.")
@@ -142,7 +164,9 @@ def _find_likelier_units(onsets: np.ndarray, outside: np.ndarray, end: float, sf
     steps = np.diff(np.unique(onsets))
     are_whole = (onsets % 1 == 0).all() and outside.mean() >= 0.9
     are_far_apart = steps.size and np.median(steps) > _SLOWEST
-    if not (are_whole or are_far_apart or outside.all()):
+    # Times of day lie close together and far from zero. In a smaller unit they would all be one moment.
+    are_crowded = steps.size > 1 and np.ptp(onsets) < _LEAST_SPREAD * onsets.max() and not are_far_apart
+    if are_crowded or not (are_whole or are_far_apart or outside.all()):
         return []
 
     scales: dict[Unit, float] = {"ms": SECONDS["ms"], "samples": 1 / sfreq, 1e-4: 1e-4, "us": SECONDS["us"]}

@@ -14,7 +14,13 @@ from xneuro._model.time_columns import is_time_title
 from xneuro._model.titles import split_unit
 from xneuro.io.alignment import fit_clock, list_doubts
 from xneuro.io.ingest.event_times import RunTable, convert_time_columns, describe_unit
-from xneuro.io.ingest.run_events import names_no_table, place_onsets, read_event_table, read_recorded_events
+from xneuro.io.ingest.run_events import (
+    names_no_table,
+    place_onsets,
+    read_event_table,
+    read_recorded_events,
+    tabulate_recorded_events,
+)
 from xneuro.io.ingest.sources import Options, Source
 from xneuro.io.readers.run import Run
 from xneuro.io.tables.kinds import EVENTS, role_of
@@ -44,23 +50,21 @@ def gather_events(
     notes: list[str],
 ) -> Events:
     """The events of every run, on the subject's time axis."""
-    given = {
-        number: read_event_table(run, source, options)
-        for number, (run, source) in enumerate(zip(runs, sources, strict=True))
-        if source.events is not None and not names_no_table(source.events)
-    }
-    readings = _convert_times(list(given.values()), options, notes)
-    _check_pulses(runs, given, options)
+    has_table = [source.events is not None and not names_no_table(source.events) for source in sources]
+    _check_pulses(runs, all(has_table), options)
+    found = [
+        (read_event_table if is_given else tabulate_recorded_events)(run, source, options)
+        for run, source, is_given in zip(runs, sources, has_table, strict=True)
+    ]
+    readings = _convert_times(found, options, notes)
 
     tables, reasons = [], []
     for number, (run, source) in enumerate(zip(runs, sources, strict=True)):
         said: list[str] = []
-        table = given[number].events if number in given else read_recorded_events(run, source.events, options)
+        table = found[number].events
         unit_known = table.attrs.get("unit_is_stated", True)
         table.attrs = {}
         if run.epoched:
-            recorded = run.events.drop(columns=table.columns, errors="ignore")
-            table = pd.concat([table, recorded], axis=1) if number in given else table
             reasons += [""] * len(table)
         else:
             if options.pulses is not None:
@@ -90,10 +94,10 @@ def _convert_times(tables: list[RunTable], options: Options, notes: list[str]) -
     return readings
 
 
-def _check_pulses(runs: list[Run], given: dict[int, RunTable], options: Options) -> None:
+def _check_pulses(runs: list[Run], have_tables: bool, options: Options) -> None:
     if options.pulses is None:
         return
-    if len(given) < len(runs) or runs[0].epoched:
+    if not have_tables or runs[0].epoched:
         raise InputError(
             "pulses= moves a table onto a continuous recording's clock. Give the table as events=."
         )
@@ -138,7 +142,9 @@ def _join_runs(tables: list[pd.DataFrame]) -> pd.DataFrame:
         if is_mixed and are_numbers and role_of(name, EVENTS) == "any":
             events[name] = pd.to_numeric(events[name].astype(object), errors="coerce")
         else:
-            are_flags = is_mixed and {text.lower() for text in texts} <= {"true", "false"}
+            # Where they may be stimuli, "true" and "false" stay as they are written.
+            may_be_flags = is_mixed or role_of(name, EVENTS) == "any"
+            are_flags = may_be_flags and {text.lower() for text in texts} <= {"true", "false"}
             # Codes may be numbers in another run or patient, where they will be 1 and not 1.0.
             are_codes = is_mixed or name in _CODES
             events[name] = np.array([_spell(cell, are_codes, are_flags) for cell in cells], dtype=object)

@@ -58,6 +58,7 @@ _MARKS = {
     ".eeg": ("Nihon Kohden", (b"EEG-", b"QI-", b"DAE-")),
 }
 _NATUS = (".erd", ".ent", ".stc", ".etc", ".snc")
+_TABLES = (".csv", ".tsv", ".xlsx", ".textgrid", ".eaf", ".fcsv")
 # What MNE says of file names, dates and units concerns nothing that is taken from it.
 _IRRELEVANT = re.compile(
     r"naming conventions|[Mm]easurement date|meas_date|Limited \d+ annotation|No (21E|LOG|PNT) file|"
@@ -112,6 +113,10 @@ def _choose_for_file(path: Path) -> tuple[Reader, Path]:
             return READERS[ending], header
     if suffix in _NATUS or (suffix == ".eeg" and any(find_sibling(path, ending) for ending in _NATUS)):
         raise _refuse_natus(path)
+    if suffix in _TABLES:
+        raise InputError(
+            f"{path} is a table. Give the recording, and this as events=, channels= or electrodes=."
+        )
     if suffix not in READERS:
         raise InputError(
             f"{path} has no format that xneuro knows by its ending: {listing(READERS, 40)}. Export it as "

@@ -14,6 +14,7 @@ import pandas as pd
 
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import as_list
+from xneuro._model.time_columns import follows_onsets
 from xneuro.io.limits import check_limit
 from xneuro.io.readers.clock import Clock, fit_clock, group_stamps
 from xneuro.io.readers.run import Run, Stream, damaged, event_table, merge_events
@@ -300,15 +301,16 @@ def _convert_times(table: pd.DataFrame, clock: Clock, notes: list[str]) -> pd.Da
         duration = table.pop("duration") if "duration" in table else start * 0
     table = table.rename(columns={"onset": "event_onset", "duration": "event_duration"})
     for name in table.columns:
-        is_time = name.endswith(("_time", "_onset", "_offset")) and table[name].dtype.kind == "f"
-        if is_time and _is_on_session_clock(table[name], start):
+        if table[name].dtype.kind == "f" and _is_on_session_clock(name, table[name], start):
             table[name] -= start
             notes.append(f"The events' {name} is on the session's clock, and now counts from each onset.")
     return pd.concat([pd.DataFrame({"onset": clock.locate(start), "duration": duration}), table], axis=1)
 
 
-def _is_on_session_clock(times: pd.Series, start: pd.Series) -> bool:
-    """Whether the times lie nearer to their events than to zero, where a delay would lie."""
+def _is_on_session_clock(name: str, times: pd.Series, start: pd.Series) -> bool:
+    """Whether a column holds times that lie nearer to their events than to zero, where a delay would lie."""
+    if not name.endswith(("_time", "_times", "_onset", "_offset")):
+        return follows_onsets(name, times.to_numpy(), start.to_numpy(float))
     return bool((times - start).abs().median() < times.abs().median())
 
 

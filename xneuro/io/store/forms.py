@@ -42,6 +42,8 @@ def take_apart(data: xr.Dataset | xr.DataArray) -> tuple[dict[str, Any], xr.Data
     if _has_usual_labels(data):
         parts = split(data, repeats=True)
         if _hold_shared_variables(parts, data):
+            if "subject" in data.dims and data["subject"].dtype.kind in "iu":
+                form["numbered"] = True
             return {"stacked": "subject" in data.dims, **form}, data, parts
     return {"stacked": False, **form}, data, {None: data}
 
@@ -51,6 +53,11 @@ def _has_usual_labels(data: xr.Dataset) -> bool:
     if any(isinstance(index, xr.indexes.PandasMultiIndex) for index in data.xindexes.values()):
         return False
     is_study = "subject" in data.dims
+    if any(
+        data.variables[name].dims not in ((), ("subject",))
+        for name in {"subject", "last_part"} & {*data.coords}
+    ):
+        return False
     for dim in set(data.dims) & set(data.coords):
         labels = data.variables[dim]
         if labels.ndim > 1 and not (dim in PADDED_DIMS and set(labels.dims) == {"subject", dim}):
@@ -132,10 +139,12 @@ def join(
         if name in data.data_vars or largest.size == max(sizes):
             data[name] = largest.transpose(*dims)
 
-    numbered = [
+    if manifest.get("numbered"):
+        data = data.assign_coords(subject=[int(name) for name in parts])
+    unlabelled = [
         dim for dim in data.dims if "dims" in manifest and dim in data.coords and dim not in manifest["dims"]
     ]
-    return data.drop_vars(numbered) if numbered else data
+    return data.drop_vars(unlabelled) if unlabelled else data
 
 
 def _restore_padding(

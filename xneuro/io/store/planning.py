@@ -9,7 +9,7 @@ from xneuro.io.store.groups import is_sound, open_group
 from xneuro.io.store.layout import Entry, Location, Manifest
 from xneuro.io.store.requests import Part, Request
 
-_FORM = ("stacked", "dims", "array")
+_FORM = ("stacked", "dims", "array", "numbered")
 
 
 class Step(Enum):

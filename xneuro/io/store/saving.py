@@ -41,6 +41,11 @@ def save(
     storage_options : dict, optional
         Passed to fsspec for a URL.
 
+    Returns
+    -------
+    None
+        The result is in the store.
+
     Raises
     ------
     StoreError

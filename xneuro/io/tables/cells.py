@@ -25,11 +25,15 @@ _BLANKS = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
 
 
 class Cells(NamedTuple):
-    """A table without its title and blank rows. `rows` have the header's width."""
+    """A table without its title and blank rows. `rows` have the header's width.
+
+    `preamble` is the text above the header.
+    """
 
     header: list[str]
     rows: list[Row]
     separator: str
+    preamble: str = ""
 
 
 class Header(NamedTuple):
@@ -52,12 +56,34 @@ def read_text_cells(path: Path, lines: list[str], is_key: IsKey) -> Cells | None
         candidates = []
         for order, separator in enumerate(separators):
             header = find_header(_top_rows(lines, separator), is_key)
-            if header:
+            if header and (separator != " " or _is_split_by_spaces(lines[header.position :])):
                 candidates.append((header.rank, -order, header.position, separator))
         if candidates:
             _, _, first, separator = max(candidates)
-            return square_rows(path, list(_split_rows(path, lines[first:], first, separator)), separator)
+            rows = list(_split_rows(path, lines[first:], first, separator))
+            return square_rows(path, rows, separator)._replace(preamble="".join(lines[:first]))
     return None
+
+
+def _is_split_by_spaces(lines: list[str]) -> bool:
+    """Whether the spaces in the first line part titles, and not the words of one, as in "onset (frames)"."""
+    if any(separator in lines[0].rstrip() for separator in _SEPARATORS):
+        return False
+    header, *widths = [sum(map(bool, cells)) for _, cells in _top_rows(lines, " ") if any(cells)]
+    return not widths or max(widths) >= header
+
+
+def join_axis_row(cells: Cells) -> Cells:
+    """The table with one header, if it has a second whose x, y and z stand under a title such as MNI."""
+    below = [str(cell) for cell in cells.rows[0][1]] if cells.rows else []
+    if not {"x", "y", "z"} <= {title.lower() for title in below}:
+        return cells
+
+    header, heading = [], ""
+    for upper, lower in zip(cells.header, below, strict=True):
+        heading = upper or heading
+        header.append(f"{heading} {lower}" if lower.lower() in ("x", "y", "z") else upper or lower)
+    return cells._replace(header=header, rows=cells.rows[1:])
 
 
 def find_header(rows: Iterable[Row], is_key: IsKey) -> Header | None:

@@ -13,6 +13,7 @@ _LABEL = re.compile(
 )
 # What task software and labs call an onset, as in text.started, Stim.OnsetTime and word_onset.
 _SOME_ONSET = re.compile(r"(?!thisrow|.*\.onsetdelay).+(\.started|onsets?|onset_?time)")
+_SOME_START = re.compile(r"(?!exp|session).+(start|begin)(_?time)?")
 
 
 class Kind(NamedTuple):
@@ -32,7 +33,7 @@ NAME_TITLES = (
     *("label", "channel", "channel_name", "ch_name", "electrode_name", "electrode", "contact"),
     *("names", "labels", "channels", "electrodes", "contacts", "chan", "elec", "elec_name", "chan_name"),
     *("contact_name", "channel_label", "contact_label", "electrode_label"),
-    *("channelname", "contactname", "electrodename"),
+    *("channelname", "contactname", "electrodename", "channel_id", "contact_id", "electrode_id"),
 )
 _ONSET_TITLES = ("onsets", "onset_time", "start", "start_time", "time", "sample")
 _ONSET_TITLES += ("onsettime", "starttime", "begin", "begin_time", "tmin", "xmin", "timestamp")
@@ -62,6 +63,11 @@ def is_key_title(title: str, kind: Kind) -> bool:
 def is_some_onset(title: str) -> bool:
     """Whether a title names the onset of something."""
     return _SOME_ONSET.fullmatch(split_unit(title)[0]) is not None
+
+
+def is_some_start(title: str) -> bool:
+    """Whether a title names the start of something, as word_start does."""
+    return _SOME_START.fullmatch(split_unit(title)[0]) is not None
 
 
 def is_same_title(title: object, wanted: object) -> bool:
@@ -102,7 +108,7 @@ def refuse_missing_key(where: str, kind: Kind, titles: list[str], chosen: Mappin
         return InputError(f"{where} holds no table. Give a header row, with the values below it.")
     if kind is PARTICIPANTS:
         return InputError(f"{where} has no column {kind.key!r}. {seen} Rename the one that names subjects.")
-    likeliest = next(filter(is_some_onset, titles), "title")
+    likeliest = next((title for title in titles if is_some_onset(title) or is_some_start(title)), "title")
     return InputError(
         f"{where} has no header row with the column {kind.key!r}. {seen} Name the one to take, as with "
         f'columns={{"{kind.key}": "{likeliest}"}}. If those are values, add a header row above them.'
@@ -127,6 +133,7 @@ def _find_column(
     fitting = [i for word in (name, *kind.names[name]) for i in free if split[i][0] == word]
     if not fitting and name == "onset":
         onsets = [i for i in free if is_some_onset(titles[i])]
+        onsets = onsets or [i for i in free if is_some_start(titles[i])]
         fitting = onsets if len(onsets) == 1 else []
     if not fitting:
         if name == kind.key:

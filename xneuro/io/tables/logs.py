@@ -101,6 +101,9 @@ def _read_audacity(path: Path, lines: list[tuple[int, str]]) -> Cells | None:
         start, end = (float(time.replace(",", ".")) for time in found.group(1, 2))
         if end < start:
             return None
+        # Three plain numbers may as well be onset, duration and code. Audacity writes six decimals.
+        if re.fullmatch(_NUMBER, found[3] or "") and not re.search("[.,][0-9]{6}", found[1]):
+            return None
         rows.append((number, [start, round(end - start, 9), found[3] or ""]))
     return square_rows(path, rows, "\t")
 

@@ -13,7 +13,15 @@ from xneuro._model.titles import fold_title
 from xneuro.io.limits import check_limit
 from xneuro.io.privacy import is_identifying
 from xneuro.io.tables import logs
-from xneuro.io.tables.cells import Cells, IsKey, guess_text_titles, guess_titles, read_text_cells, split_lines
+from xneuro.io.tables.cells import (
+    Cells,
+    IsKey,
+    guess_text_titles,
+    guess_titles,
+    join_axis_row,
+    read_text_cells,
+    split_lines,
+)
 from xneuro.io.tables.encodings import decode_text
 from xneuro.io.tables.kinds import (
     ELECTRODES,
@@ -23,6 +31,7 @@ from xneuro.io.tables.kinds import (
     is_key_title,
     is_same_title,
     is_some_onset,
+    is_some_start,
     name_columns,
     refuse_missing_key,
     role_of,
@@ -57,6 +66,7 @@ def read_table(source: Table, kind: Kind, notes: list[str], choices: Choices | N
     - ``titles``: the title that each column had, by its name;
     - ``units``: those that titles such as "onset (ms)", or the format, fix for the columns that are renamed
       or that task software wrote; as a name or a number of seconds;
+    - ``preamble``: the text above the header of a file;
     - ``software``: the task software that wrote it, or None;
     - ``private``: for participants, what the columns that were left out held, by participant.
     """
@@ -119,7 +129,7 @@ def _header_tests(kind: Kind, choices: Choices) -> list[IsKey]:
     tests: list[IsKey] = [lambda title: is_key_title(title, kind)]
     if kind.key in choices.columns:
         tests.insert(0, lambda title: is_same_title(title, choices.columns[kind.key]))
-    return [*tests, is_some_onset] if kind is EVENTS else tests
+    return [*tests, is_some_onset, is_some_start] if kind is EVENTS else tests
 
 
 def _read_workbook(path: Path, content: bytes, kind: Kind, choices: Choices) -> Cells:
@@ -149,6 +159,8 @@ def _read_text(path: Path, text: str, kind: Kind, choices: Choices) -> Cells:
 
 
 def _from_cells(path: Path, cells: Cells, kind: Kind, choices: Choices, notes: list[str]) -> pd.DataFrame:
+    if kind is ELECTRODES:
+        cells = join_axis_row(cells)
     titles = [fold_title(title) for title in cells.header]
     names, units = name_columns(titles, kind, choices.columns, str(path), notes)
     lines = [line for line, _ in cells.rows]
@@ -167,7 +179,11 @@ def _from_cells(path: Path, cells: Cells, kind: Kind, choices: Choices, notes: l
         if title or any(cell != "" for cell in raw[name])
     }
     table = pd.DataFrame(columns)
-    table.attrs = {"titles": dict(zip(names, titles, strict=True)), "units": units}
+    table.attrs = {
+        "titles": dict(zip(names, titles, strict=True)),
+        "units": units,
+        "preamble": cells.preamble,
+    }
     return table
 
 

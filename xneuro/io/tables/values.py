@@ -23,7 +23,7 @@ _GROUPED = r"[1-9][0-9]{{0,2}}(?:[{0}][0-9]{{3}})+"
 # The numbers that have each decimal mark.
 _FORMS = {
     mark: re.compile(
-        rf"[-+−]?(?:(?:[0-9]+|{_GROUPED.format(other + _SPACE)})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
+        rf"[-+−–]?(?:(?:[0-9]+|{_GROUPED.format(other + _SPACE)})(?:[{mark}][0-9]*)?|[{mark}][0-9]+)"
         r"(?:[eE][-+−]?[0-9]+)?"
     )
     for mark, other in (".,", ",.")
@@ -78,7 +78,7 @@ def parse_column(
     if role != "number" and (not are_numbers or _is_text(role, words, gaps, mark, len(distinct))):
         return np.array([None if cell in _MISSING else _to_text(cell) for cell in cells], dtype=object)
 
-    to_python = str.maketrans({"−": "-", **dict.fromkeys(".," + _SPACE), mark: "."})
+    to_python = str.maketrans({"−": "-", "–": "-", **dict.fromkeys(".," + _SPACE), mark: "."})
     numbers: dict[Cell, float] = {word: float(word.translate(to_python)) for word in words}
     values = np.array([numbers.get(c, np.nan) if isinstance(c, str) else c for c in cells], dtype=float)
     are_whole = (np.abs(values) < 2**53).all() and (values == np.round(values)).all()

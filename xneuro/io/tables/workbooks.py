@@ -57,11 +57,13 @@ def read_sheets(path: Path, content: bytes, wanted: str | None) -> list[Sheet]:
 
 def read_sheet_cells(path: Path, sheets: list[Sheet], is_key: IsKey, hints: Sequence[str]) -> Cells | None:
     """The table of the only sheet that has one, or of the sheet that is named after one of `hints`."""
-    tables = {}
+    tables, preambles = {}, {}
     for sheet in sheets:
         header = find_header(sheet.rows, is_key)
         if header:
             tables[sheet.name] = sheet.rows[header.position :]
+            above = sheet.rows[: header.position]
+            preambles[sheet.name] = " ".join(str(cell) for _, cells in above for cell in cells)
     if not tables:
         return None
 
@@ -73,7 +75,7 @@ def read_sheet_cells(path: Path, sheets: list[Sheet], is_key: IsKey, hints: Sequ
             f"{path} has such a table on the sheets {listing(map(repr, names), 60)}. "
             f"Choose one, as with sheet={names[0]!r}."
         )
-    return square_rows(path, tables[names[0]], "")
+    return square_rows(path, tables[names[0]], "")._replace(preamble=preambles[names[0]])
 
 
 def _sheet_key(name: str) -> str:

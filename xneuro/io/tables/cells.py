@@ -21,7 +21,7 @@ TITLE_ROWS = 100
 
 _SEPARATORS = "\t;,|"
 _LONGEST_HEADER = 2**16
-_BLANKS = " \t\r\n\xa0\u202f\u200b\ufeff\x1a"
+_BLANKS = " \t\r\n\0\xa0\u202f\u200b\ufeff\x1a"
 
 
 class Cells(NamedTuple):

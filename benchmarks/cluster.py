@@ -1,10 +1,14 @@
 """Time an analysis on a local cluster of worker processes, with their peak memory."""
 
+import contextlib
+import multiprocessing
 import resource
+import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -22,6 +26,38 @@ def workers(count: int = 2, memory: str = "2GB") -> Client:
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",
     )
+
+
+@contextlib.contextmanager
+def separate_cluster(count: int = 2, memory: str = "2GB") -> Iterator[Client]:
+    """Like `workers`, with the scheduler in a process of its own, so that its memory can be told apart."""
+    with tempfile.TemporaryDirectory() as folder:
+        file = f"{folder}/scheduler.json"
+        shared = ["--scheduler-file", file, "--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0"]
+        commands = [
+            ["scheduler", "--port", "0"],
+            ["worker", "--nworkers", str(count), "--nthreads", "1", "--memory-limit", memory],
+        ]
+        processes = [
+            subprocess.Popen(
+                [sys.executable, "-m", "dask", *command, *shared, "--no-dashboard"], stderr=subprocess.DEVNULL
+            )
+            for command in commands
+        ]
+        try:
+            with Client(scheduler_file=file, timeout=120) as client:
+                client.wait_for_workers(count, timeout=120)
+                yield client
+        finally:
+            for process in reversed(processes):
+                process.terminate()
+                process.wait()
+
+
+def in_new_process(function: Callable, *arguments: object):
+    """`function(*arguments)` in a process of its own, so that the peak of its memory is this call's."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
 
 def own_peak() -> float:

@@ -134,11 +134,15 @@ def describe(costs: Costs, smaller: Costs | None) -> str:
     """The note of a row, with the growth from a `smaller` run in brackets."""
 
     def show(measure, form):
-        return format(measure(costs), form) + (f" (×{measure(costs) / measure(smaller):.2f})" if smaller else "")
+        return format(measure(costs), form) + (
+            f" (×{measure(costs) / measure(smaller):.2f})" if smaller else ""
+        )
 
     def show_each(field, form):
         names = getattr(costs, field)
-        return ", ".join(f"{name} {show(lambda own, name=name: getattr(own, field)[name], form)}" for name in names)
+        return ", ".join(
+            f"{name} {show(lambda own, name=name: getattr(own, field)[name], form)}" for name in names
+        )
 
     def total(own):
         return sum(own.seconds.values())

@@ -47,6 +47,22 @@ def test_each_side_reads_what_the_other_wrote(tmp_path, shape, size, kind):
     assert_array_equal(ours[...], values)
 
 
+@pytest.mark.parametrize("kind", ["float32", "float64", "complex64"])
+@pytest.mark.parametrize(("share_missing", "is_compressed"), [(0, False), (0.7, True)])
+def test_a_large_chunk_is_compressed_only_if_that_pays_and_zarr_reads_both(
+    tmp_path, kind, share_missing, is_compressed
+):
+    values = np.random.default_rng(0).normal(size=(8, 2**16)).astype(kind)
+    values *= 1 + 0.3j if kind == "complex64" else 1
+    values[:, : round(share_missing * 2**16)] = np.nan
+    array, location = made(tmp_path, values.shape, values.shape, kind), Location.of(tmp_path)
+    with sole_writer(location) as writer:
+        chunks.write_chunk(writer, open_grid(tmp_path), values, (0, 0))
+    assert ((tmp_path / "x/c/0/0").stat().st_size < values.nbytes) == is_compressed
+    assert_array_equal(array[...], values)
+    assert_array_equal(chunks.read_chunk(location, open_grid(tmp_path), (0, 0)), values)
+
+
 @pytest.mark.parametrize(
     "options",
     [{"compressors": None}, {"shards": (8,)}, {"chunk_key_encoding": {"name": "default", "separator": "."}}],

@@ -188,8 +188,11 @@ def _scale(feed: _Feed, stored: np.ndarray, out: np.ndarray, targets: Any) -> No
     number = np.float32 if stored.dtype.itemsize <= 2 else np.float64
     for row, target, gain, offset in zip(stored, targets, feed.gain, feed.offset, strict=True):
         if number is np.float32:
-            np.multiply(row, number(gain), out=out[target])
-            out[target] += number(offset)
+            # NumPy converts and multiplies faster in two steps than in one.
+            own = out[target]
+            own[:] = row
+            own *= number(gain)
+            own += number(offset)
         else:
             np.add(row * number(gain), number(offset), out=out[target], casting="same_kind")
 

@@ -150,7 +150,7 @@ def write_chunk(writer: Writer, grid: Grid, values: Any, index: Index) -> None:
             whole[...] = np.nan if grid.dtype.kind == "f" else ""
         whole[tuple(map(slice, shape))] = values
         values = whole
-    writer.write_file(grid.name_chunk(index), direct.encode(values, grid.dtype))
+    writer.write_file(grid.name_chunk(index), *direct.encode(values, grid.dtype))
 
 
 def convert_values(name: str, values: Any, dtype: np.dtype) -> np.ndarray:

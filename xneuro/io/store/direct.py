@@ -5,6 +5,7 @@ Zarr spends milliseconds on each of a subject's dozens of coordinates, and copie
 
 import functools
 import json
+import struct
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,6 +19,17 @@ _BLOSC = Blosc("lz4", 1, Blosc.SHUFFLE)
 _CHECKSUM = CRC32C(location="end")
 _KEY_ENCODING = {"name": "default", "configuration": {"separator": "/"}}
 _NUMBERS = ("bool", "int", "uint", "float", "complex")
+
+# A recording's samples shrink by a quarter at most, and that takes longer than all the rest of an ingest. So a
+# large chunk is compressed only if a sample of it shrinks to this share.
+_WORTHWHILE = 0.6
+_LARGE_BYTES = range(2**20, 2**30)
+# Uneven steps, so that the pieces do not all fall on the same time of their rows.
+_PIECE_STARTS = np.arange(32) * 0.618034 % 1
+_PIECE_LENGTH = 512
+# Blosc's header: two versions, flags, and the bytes of an item, the values, a block and the whole frame.
+_HEADER = struct.Struct("<4B3I")
+_COPIED_FLAGS = 0x23
 
 
 def make_metadata(
@@ -64,13 +76,30 @@ def find_plain_dtype(metadata: Mapping[str, Any]) -> np.dtype | None:
     return None
 
 
-def encode(values: np.ndarray, dtype: np.dtype) -> memoryview:
-    """One whole chunk: its values, compressed, and their checksum."""
+def encode(values: np.ndarray, dtype: np.dtype) -> list[bytes | memoryview]:
+    """One whole chunk, in pieces: its values in a Blosc frame, and their checksum."""
     if dtype == TEXT:
-        plain = VLenUTF8().encode(values.astype(object).ravel())
+        frame = [_BLOSC.encode(VLenUTF8().encode(values.astype(object).ravel()))]
     else:
-        plain = np.ascontiguousarray(values, dtype.newbyteorder("<")).ravel()
-    return memoryview(_CHECKSUM.encode(_BLOSC.encode(plain)))
+        frame = _make_frame(np.ascontiguousarray(values, dtype.newbyteorder("<")).ravel())
+    checksum = 0
+    for piece in frame:
+        checksum = _CHECKSUM.checksum(np.frombuffer(piece, np.uint8), checksum)
+    return [*frame, checksum.to_bytes(CHECKSUM_BYTES, "little")]
+
+
+def _make_frame(flat: np.ndarray) -> list[Any]:
+    """Blosc's frame of `flat`: compressed, or as Blosc itself stores what will not shrink, without its copy."""
+    if flat.dtype.kind not in "fc" or flat.nbytes not in _LARGE_BYTES or _shrinks(flat):
+        return [_BLOSC.encode(flat)]
+    header = _HEADER.pack(2, 1, _COPIED_FLAGS, flat.itemsize, flat.nbytes, 2**16, _HEADER.size + flat.nbytes)
+    return [header, flat.view(np.uint8).data]
+
+
+def _shrinks(flat: np.ndarray) -> bool:
+    starts = (_PIECE_STARTS * (len(flat) - _PIECE_LENGTH)).astype(int)
+    sample = flat[starts[:, None] + np.arange(_PIECE_LENGTH)]
+    return len(_BLOSC.encode(sample)) <= _WORTHWHILE * sample.nbytes
 
 
 def decode(content: bytes, dtype: np.dtype, shape: Sequence[int]) -> np.ndarray:

@@ -11,7 +11,7 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -35,25 +35,25 @@ class Writer:
     location: Location
     drafts: Location
 
-    def write_file(self, key: str, content: bytes | memoryview) -> None:
+    def write_file(self, key: str, *pieces: bytes | memoryview) -> None:
         """Write one file of the store, whole or not at all."""
         try:
             if self.location.is_local:
-                self._write_local_file(key, content)
+                self._write_local_file(key, pieces)
             else:
                 self.check()
                 filesystem, root = self.location.filesystem()
-                filesystem.pipe_file(f"{root}/{key}", bytes(content))
+                filesystem.pipe_file(f"{root}/{key}", b"".join(pieces))
         except WriteError:
             raise
         except OSError as error:
             self.check()
             raise _explain(self.location, error) from error
 
-    def _write_local_file(self, key: str, content: bytes | memoryview) -> None:
+    def _write_local_file(self, key: str, pieces: Sequence[bytes | memoryview]) -> None:
         draft = f"{self.drafts}/{uuid.uuid4().hex}"
         with open(draft, "wb") as file:
-            file.write(content)
+            file.writelines(pieces)
         path = f"{self.location}/{key}"
         os.makedirs(os.path.dirname(path), exist_ok=True)
         # Windows cannot replace a file while someone reads it.

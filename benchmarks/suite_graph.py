@@ -51,7 +51,7 @@ def our_seconds(trials, starts):
 @numba.njit
 def _rank(values, repeats):
     """Two independent rankings of four, from the first-level cache: 14 vector minima and maxima a step."""
-    first = second = lanes.empty_ranking((0, 0, 0, 0))
+    first = second = lanes.filled_ranking((0, 0, 0, 0), lanes.spread(lanes.FAR))
     for _ in range(repeats):
         for j in range(0, len(values), 2):
             first = lanes.ranked(first, lanes.load(values, j))

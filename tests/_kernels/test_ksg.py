@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from tests.graph.systems import plain_information
 from xneuro._kernels import ksg
+from xneuro._kernels.ksg_coarse import coarse_information
 from xneuro._kernels.ksg_dense import dense_information
 
 KERNELS = [dense_information, ksg.tree_information]
@@ -48,6 +49,26 @@ def test_both_kernels_count_exactly_even_with_ties(seed, n, sources, memory, k, 
     dense, trees = (kernel(x, y, z, k) for kernel in KERNELS)
     np.testing.assert_allclose(dense[0], expected, atol=1e-12)
     np.testing.assert_allclose(dense, trees, atol=1e-12)
+
+
+@pytest.mark.parametrize(("n", "memory", "k"), [(250, 5, 4), (130, 1, 4), (37, 3, 1)])
+@pytest.mark.parametrize("outlier", [0, 1e4])
+def test_distances_of_16_bits_stay_far_within_the_estimates_noise(n, memory, k, outlier):
+    rng = np.random.default_rng(n)
+    values = rng.standard_t(4, (7, memory + 1, n)).cumsum(axis=1)
+    values[3, -1] += values[0, -2]
+    values[::2, :, 0] += outlier
+    values = (values - np.median(values, axis=-1, keepdims=True)) / values.std(axis=-1, keepdims=True)
+    x, y, z = values[:3, :-1], values[3:, -1], values[3:, :-1]
+    orders = np.array([np.arange(n), *(rng.permutation(n) for _ in range(12))])
+    permuted = x[..., orders].swapaxes(1, 2).reshape(-1, memory, n)
+    exact = dense_information(permuted, y, z, k).reshape(2, 3, 13, 4)
+    coarse = coarse_information(x, orders, y, z, k)
+    errors = coarse[0] - exact[0]
+    assert np.abs(errors).mean() < 0.005
+    assert errors.std() < 0.2 * exact[0, :, 1:].std()
+    # All distances from an outlier tie, so its own term, one of n, is lost.
+    np.testing.assert_allclose(coarse[1], exact[1], atol=0.01 + 4 / n * bool(outlier))
 
 
 def test_trees_take_over_where_trials_are_many():

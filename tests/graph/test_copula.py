@@ -61,7 +61,8 @@ def test_it_agrees_with_frites():
     values = chain(0)[..., 8:11]
     x, y, z = values[:, 0, :2].T, values[:, 1, 2:].T, values[:, 1, :2].T
     theirs = gcmi.cmi_1d_ggg(*map(gcmi.copnorm_nd, (x, y, z)), biascorrect=True)
-    assert every_step(values, **COPULA, instantaneous=False)[0, 1] == pytest.approx(theirs, abs=1e-5)
+    ours = every_step(values, **COPULA, instantaneous=False, units="bits")
+    assert ours[0, 1] == pytest.approx(theirs, abs=1e-5)
 
 
 def test_a_chain_is_found_from_72_trials_and_conditioning_removes_the_link_that_skips():

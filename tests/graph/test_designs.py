@@ -64,6 +64,18 @@ def test_flow_quicker_than_the_delay_is_still_found_without_a_burst():
     assert xn.drop_log(result).empty
 
 
+def test_many_channels_get_the_verdicts_of_the_exact_test():
+    values = noise(6, 100, 32)
+    values[:, 1:4, 6:] += 2 * values[:, 4:7, 5:-1]
+    values[:7, 9] = np.nan
+    quick, exact = (
+        as_trials(values, -0.06).graph.connections(**TEST, exact=exact).compute() for exact in (False, True)
+    )
+    assert np.argwhere(exact["significant"].values[..., 0]).tolist() == [[4, 1], [5, 2], [6, 3]]
+    np.testing.assert_array_equal(quick["significant"], exact["significant"])
+    assert 0 < (quick["statistic"] - exact["statistic"]).std() < 0.1
+
+
 def test_a_rare_condition_is_said_to_be_too_rare():
     trials = as_trials(noise(5), -0.06, condition=np.arange(80) < 5)
     with pytest.warns(UserWarning, match="5 trials and k=4"):

@@ -7,7 +7,7 @@ strictly within the maximum-norm distance of the k-th neighbour in the joint spa
 import numpy as np
 
 # The dense kernel is compiled for each k, with one register a neighbour.
-_LARGEST_DENSE_K = 32
+LARGEST_DENSE_K = 32
 
 
 def information(x: np.ndarray, y: np.ndarray, z: np.ndarray, k: int) -> np.ndarray:
@@ -27,7 +27,7 @@ def information(x: np.ndarray, y: np.ndarray, z: np.ndarray, k: int) -> np.ndarr
 def prefers_trees(sources: int, targets: int, variables: int, samples: int, k: int) -> bool:
     """Compare rough nanoseconds a sample. Dense work is shared, but grows with the number of samples."""
     dense = samples * (16 / sources + 0.7 / targets + 0.06)
-    return k > _LARGEST_DENSE_K or dense > 5000 * (1 + variables) ** 2
+    return k > LARGEST_DENSE_K or dense > 5000 * (1 + variables) ** 2
 
 
 def tree_information(x: np.ndarray, y: np.ndarray, z: np.ndarray, k: int) -> np.ndarray:

@@ -19,7 +19,7 @@ from xneuro._kernels.simd.lanes import (
     FAR,
     WIDTH,
     any_below,
-    empty_ranking,
+    filled_ranking,
     gap,
     larger,
     load,
@@ -39,43 +39,49 @@ _BATCH = 2**15
 def dense_information(x: np.ndarray, y: np.ndarray, z: np.ndarray, k: int) -> np.ndarray:
     """`ksg.information`, with distances in float32."""
     targets, n = y.shape
-    sources, pasts, presents = _padded(x), _padded(z), _padded(y[:, None])
+    sources, pasts, presents = pad_samples(x), pad_samples(z), pad_samples(y[:, None])
     padded = sources.shape[-1]
-    # A vector is scanned as far as its most outlying lane needs, so like sources are put together.
-    order = np.argsort(np.einsum("svi,svi->is", x, x, order="C"))
+    order = order_sources(x)
     # A key is a distance with the sample's number in its last bits, so that a plain sort orders samples.
     mask = (1 << (padded - 1).bit_length()) - 1
     rows = min(n, max(1, _BATCH // (targets * padded)))
-    keys, d_z, d_yz = (_aligned(rows, targets, padded) for _ in range(3))
-    # The constant 1 comes in an array, since the compiler turns a known 1 into slower instructions.
-    d_x, ones, psi = _aligned(padded, WIDTH), np.ones(WIDTH, np.int32), digamma(np.arange(1, n + 1))
+    keys, d_z, d_yz = (allocate_aligned(rows, targets, padded) for _ in range(3))
+    d_x, psi = allocate_aligned(padded, WIDTH), digamma(np.arange(1, n + 1))
     sums = np.zeros((len(x), targets, 2))
     for first in range(0, n, rows):
         batch = keys[: n - first]
         _target_distances(presents, pasts, n, first, mask, batch, d_z, d_yz)
         batch.sort()
-        _scan(sources, order, first, mask, batch, d_z, d_yz, d_x, (0,) * k, ones, psi, sums)
+        _scan(sources, order, first, mask, batch, d_z, d_yz, d_x, (0,) * k, psi, sums)
     mean, square = np.moveaxis(sums, -1, 0) / n
     return np.stack([digamma(k) + mean, np.maximum(square - mean**2, 0)])
 
 
-def _aligned(*shape: int) -> np.ndarray:
+def order_sources(x: np.ndarray) -> np.ndarray:
+    """(sample, source): the sources by how far out that sample lies in them.
+
+    A vector is scanned as far as its most outlying lane needs, so like sources are put together.
+    """
+    return np.argsort(np.einsum("svi,svi->is", x, x, order="C"))
+
+
+def allocate_aligned(*shape: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
     spare = np.zeros(math.prod(shape) + WIDTH, dtype=np.int32)
     skip = -spare.ctypes.data // 4 % WIDTH
     return spare[skip : skip - WIDTH].reshape(shape)
 
 
-def _padded(values: np.ndarray) -> np.ndarray:
+def pad_samples(values: np.ndarray) -> np.ndarray:
     """The float32 bits of (item, variable, sample), with samples padded to whole vectors."""
     n = values.shape[-1]
-    out = _aligned(*values.shape[:-1], -(-n // WIDTH) * WIDTH)
+    out = allocate_aligned(*values.shape[:-1], -(-n // WIDTH) * WIDTH)
     out.view(np.float32)[..., :n] = values
     return out
 
 
 @numba.njit(cache=True, nogil=True, inline="always")
-def _distances(values: np.ndarray, item: int, i: int, vector: int) -> Any:
+def measure_distances(values: np.ndarray, item: int, i: int, vector: int) -> Any:
     """Maximum-norm distances from sample i to one vector of samples, in the variables of an item."""
     _, variables, padded = values.shape
     distance = spread(0)
@@ -103,9 +109,9 @@ def _target_distances(
         for target in range(targets):
             at = (row * targets + target) * (padded // WIDTH)
             for vector in range(padded // WIDTH):
-                past = _distances(pasts, target, i, vector)
+                past = measure_distances(pasts, target, i, vector)
                 store(d_z, at + vector, past)
-                store(d_yz, at + vector, larger(past, _distances(presents, target, i, vector)))
+                store(d_yz, at + vector, larger(past, measure_distances(presents, target, i, vector)))
             d_z[row, target, i] = d_yz[row, target, i] = FAR
             for j in range(n, padded):
                 d_z[row, target, j] = d_yz[row, target, j] = FAR
@@ -124,7 +130,6 @@ def _scan(
     d_yz: np.ndarray,
     d_x: np.ndarray,
     places: tuple[int, ...],
-    ones: np.ndarray,
     psi: np.ndarray,
     sums: np.ndarray,
 ) -> None:
@@ -133,7 +138,7 @@ def _scan(
     k is the length of `places`, which makes it a constant of the compiled code.
     """
     rows, targets, padded = keys.shape
-    counts, one = np.empty((targets, 3, WIDTH), dtype=np.uint32), load(ones, 0)
+    counts = np.empty((targets, 3, WIDTH), dtype=np.uint32)
     for row in range(rows):
         i = first + row
         for group in range(0, len(sources), WIDTH):
@@ -141,11 +146,11 @@ def _scan(
             for lane in range(WIDTH):
                 source = order[i, group + min(lane, lanes - 1)]
                 for vector in range(padded // WIDTH):
-                    store(d_x, vector * WIDTH + lane, _distances(sources, source, i, vector))
+                    store(d_x, vector * WIDTH + lane, measure_distances(sources, source, i, vector))
             for square in range(0, padded, WIDTH):
                 transpose(d_x, square)
             for target in range(targets):
-                nearest, reach = empty_ranking(places), 0
+                nearest, reach = filled_ranking(places, spread(FAR)), 0
                 # A key without its last bits is at most the distance of its sample and of all later ones.
                 while reach < padded and any_below(spread(keys[row, target, reach] & ~mask), nearest[-1]):
                     for step in range(_STRIDE):
@@ -158,9 +163,9 @@ def _scan(
                     for step in range(_STRIDE):
                         j = np.uint32(keys[row, target, np.uint64(start + step)] & mask)
                         past = spread(d_z[row, target, j])
-                        n_z = tally(n_z, one, past, radius)
-                        n_xz = tally(n_xz, one, larger(past, load(d_x, j)), radius)
-                        n_yz = tally(n_yz, one, spread(d_yz[row, target, j]), radius)
+                        n_z = tally(n_z, past, radius)
+                        n_xz = tally(n_xz, larger(past, load(d_x, j)), radius)
+                        n_yz = tally(n_yz, spread(d_yz[row, target, j]), radius)
                 store(counts, 3 * target, n_z)
                 store(counts, 3 * target + 1, n_xz)
                 store(counts, 3 * target + 2, n_yz)

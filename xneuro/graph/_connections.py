@@ -31,6 +31,7 @@ def connections(
     units: Units = "nats",
     instantaneous: Instantaneous = "auto",
     permutations: int = 99,
+    exact: bool = False,
     alpha: float = 0.05,
     where: Where | None = None,
     seed: int = 0,
@@ -51,7 +52,8 @@ def connections(
         then reads as flow between all channels. "auto" counts it unless many pairs grow more alike at no lag
         in some window; then it warns, and notes that in `xn.drop_log`.
     permutations : int, default 99
-        How many permutations to draw. Each costs as much as one shuffle of `directed_information`.
+        How many permutations to draw. Each costs as much as one shuffle of `directed_information`, or less.
+    %(graph_exact)s
     alpha : float, default 0.05
         The chance of any false edge among a subject's pairs and windows.
     %(where)s
@@ -76,7 +78,8 @@ def connections(
     """
     check_level(permutations, alpha)
     windows = lay_out(data, starts, length, baseline, where)
-    settings = Estimator(memory, delay, k, instantaneous, seed, estimator, conditional, subject_prefix(data))
+    prefix = subject_prefix(data)
+    settings = Estimator(memory, delay, k, instantaneous, seed, estimator, conditional, prefix, exact)
     samples = take_samples(windows, settings, permutations, design)
 
     variables, log = test_change(samples, samples.log(), permutations, alpha, units)

@@ -19,8 +19,14 @@ Instantaneous = bool | Literal["auto"]
 # Noise that breaks ties, as a fraction of a variable's typical spread: far above float32 rounding.
 _JITTER = 3e-4
 
-# Versions of one source: from its scaled (step, trial), its name, and which trials those are.
-MakeVersions = Callable[[np.ndarray, str, np.ndarray], np.ndarray]
+# With fewer channels a test is quick anyway. With more trials, a source's distances would fill the memory.
+_FEWEST_COARSE_CHANNELS = 32
+_MOST_COARSE_TRIALS = 2000
+
+# Each channel's scaled (step, trial), by its position among all channels.
+Scaled = dict[int, np.ndarray]
+# (2, source, version, target), from sources, targets, the channels to condition on, and which trials those are.
+EstimateGroup = Callable[[Scaled, Scaled, Scaled, np.ndarray], np.ndarray]
 
 
 class Block(NamedTuple):
@@ -45,6 +51,7 @@ class Estimator:
     method: Method = "ksg"
     conditional: bool = False
     prefix: str = ""
+    exact: bool = True
 
     def __post_init__(self) -> None:
         check_count("memory", self.memory)
@@ -52,6 +59,7 @@ class Estimator:
         check_count("k", self.k)
         check_choice("estimator", self.method, ["ksg", "copula"])
         check_flag("conditional", self.conditional)
+        check_flag("exact", self.exact)
         if not (isinstance(self.instantaneous, str) and self.instantaneous == "auto"):
             check_flag("instantaneous", self.instantaneous)
         if self.conditional and self.method == "ksg":
@@ -66,15 +74,24 @@ class Estimator:
             return self.k + 1
         return self.memory * (n_channels if self.conditional else 2) + 3
 
+    def is_coarse(self, n_channels: int, n_trials: int) -> bool:
+        """Whether permutations of trials are estimated from distances of 16 bits."""
+        fits = n_trials <= _MOST_COARSE_TRIALS and self.k <= ksg.LARGEST_DENSE_K
+        return self.method == "ksg" and not self.exact and n_channels >= _FEWEST_COARSE_CHANNELS and fits
+
     def subtract_shuffles(self, block: Block, draws: int) -> np.ndarray:
         """(source, target, 1): DI less its mean over `draws` shuffles of the source's steps in each trial."""
 
-        def shuffle_steps(source: np.ndarray, name: str, _: np.ndarray) -> np.ndarray:
+        def shuffle_steps(source: np.ndarray, name: str) -> np.ndarray:
             rng = stream(self.seed, "time shuffles", name, block.window)
             shuffled = rng.permuted(np.broadcast_to(source, (draws, *source.shape)), axis=1)
             return np.concatenate([source[None], shuffled])
 
-        values, _ = self._estimate(block, shuffle_steps, 1 + draws)
+        def estimate_group(x: Scaled, y: Scaled, z: Scaled, _: np.ndarray) -> np.ndarray:
+            versions = np.stack([shuffle_steps(x[source], block.names[source]) for source in x])
+            return self._estimate_versions(versions, list(x), y, z)
+
+        values, _ = self._estimate(block, estimate_group, 1 + draws)
         return values[..., :1] - values[..., 1:].mean(axis=-1, keepdims=True) if draws else values
 
     def permute_trials(self, block: Block, draws: int) -> np.ndarray:
@@ -83,27 +100,37 @@ class Estimator:
         The second half holds each estimate's squared standard error. A draw is the same for every source
         and window, so that it keeps the dependence between them.
         """
-        keys = stream(self.seed, "trial permutations").random((draws, block.samples.shape[-1]))
+        n_channels, _, n_trials = block.samples.shape
+        keys = stream(self.seed, "trial permutations").random((draws, n_trials))
 
-        def permute(source: np.ndarray, _: str, used: np.ndarray) -> np.ndarray:
-            orders = np.argsort(keys[:, used])
-            return np.concatenate([source[None], source[:, orders].swapaxes(0, 1)])
+        def estimate_group(x: Scaled, y: Scaled, z: Scaled, used: np.ndarray) -> np.ndarray:
+            orders = np.vstack([np.arange(used.sum()), np.argsort(keys[:, used])])
+            sources = np.stack(list(x.values()))
+            if not self.is_coarse(n_channels, n_trials):
+                return self._estimate_versions(sources[..., orders].swapaxes(1, 2), list(x), y, z)
+            from xneuro._kernels.ksg_coarse import coarse_information
 
-        return np.concatenate(self._estimate(block, permute, 1 + draws), axis=-1)
+            targets = np.stack(list(y.values()))
+            terms = [
+                coarse_information(sources[:, recent], orders, targets[:, step], targets[:, past], self.k)
+                for recent, step, past in self._list_terms(targets.shape[1])
+            ]
+            return _average_terms(terms, orders.shape[1])
 
-    def _estimate(self, block: Block, make_versions: MakeVersions, n_versions: int) -> np.ndarray:
+        return np.concatenate(self._estimate(block, estimate_group, 1 + draws), axis=-1)
+
+    def _estimate(self, block: Block, estimate_group: EstimateGroup, n_versions: int) -> np.ndarray:
         """(2, source, target, version): DI and its squared standard error, on the trials that both have."""
         estimates = np.full((2, len(block.sources), len(block.targets), n_versions), np.nan)
         for sources, targets, conditions, used in self._group_by_trials(block):
             x, y, z = (self._prepare(block, channels, used) for channels in (sources, targets, conditions))
             if not (x and y):
                 continue
-            versions = np.stack([make_versions(x[source], block.names[source], used) for source in x])
             if self.conditional:
                 self._check_rank(block, list(z), used)
             rows = np.searchsorted(block.sources, list(x))
             columns = np.searchsorted(block.targets, list(y))
-            estimates[:, rows[:, None], columns] = self._average_terms(versions, list(x), y, z).swapaxes(2, 3)
+            estimates[:, rows[:, None], columns] = estimate_group(x, y, z, used).swapaxes(2, 3)
         estimates[:, block.sources[:, None] == block.targets] = np.nan
         return estimates
 
@@ -119,14 +146,8 @@ class Estimator:
                     f"and conditioning needs {self.count_needed_trials(len(channels))}. Select fewer channels, or "
                     "lower the memory."
                 )
-            return [
-                (
-                    np.intersect1d(block.sources, channels),
-                    np.intersect1d(block.targets, channels),
-                    channels,
-                    used,
-                )
-            ]
+            sources, targets = (np.intersect1d(ends, channels) for ends in (block.sources, block.targets))
+            return [(sources, targets, channels, used)]
 
         groups = []
         for sources in _group_alike(present, block.sources):
@@ -136,7 +157,7 @@ class Estimator:
                     groups.append((sources, targets, targets[:0], used))
         return groups
 
-    def _prepare(self, block: Block, channels: np.ndarray, used: np.ndarray) -> dict[int, np.ndarray]:
+    def _prepare(self, block: Block, channels: np.ndarray, used: np.ndarray) -> Scaled:
         """The scaled (step, trial) of each of `channels` that is not flat."""
         prepared = {}
         for channel in channels:
@@ -149,31 +170,34 @@ class Estimator:
                 prepared[channel] = self._standardise(values, block.names[channel], block.window)
         return prepared
 
-    def _average_terms(
-        self, versions: np.ndarray, sources: list[int], y: dict[int, np.ndarray], z: dict[int, np.ndarray]
+    def _list_terms(self, n_steps: int) -> list[tuple[slice, int, slice]]:
+        """For each term: the source's steps, the target's step, and the target's past."""
+        shift = int(bool(self.instantaneous))
+        return [
+            (slice(step - self.memory + shift, step + shift), step, slice(step - self.memory, step))
+            for step in range(self.memory, n_steps)
+        ]
+
+    def _estimate_versions(
+        self, versions: np.ndarray, sources: list[int], y: Scaled, z: Scaled
     ) -> np.ndarray:
-        """(2, source, version, target): the mean over steps, and its squared standard error."""
+        """(2, source, version, target), from `versions` (source, version, step, trial) of the `sources`."""
         n_sources, n_versions, n_steps, n_trials = versions.shape
         targets = np.stack(list(y.values()))
-        shift = int(bool(self.instantaneous))
         terms = []
-        for step in range(self.memory, n_steps):
-            past = slice(step - self.memory, step)
-            x = versions[:, :, past.start + shift : past.stop + shift]
+        for recent, step, past in self._list_terms(n_steps):
+            x = versions[:, :, recent]
+            flat_x = x.reshape(-1, self.memory, n_trials)
             if self.conditional:
                 pasts = np.stack([values[past] for values in z.values()])
-                term = copula.information_given_others(
-                    x, targets[:, step], pasts, np.searchsorted(list(z), sources)
-                )
+                positions = np.searchsorted(list(z), sources)
+                term = copula.information_given_others(x, targets[:, step], pasts, positions)
             elif self.method == "copula":
-                term = copula.information(x.reshape(-1, *x.shape[2:]), targets[:, step], targets[:, past])
+                term = copula.information(flat_x, targets[:, step], targets[:, past])
             else:
-                term = ksg.information(
-                    x.reshape(-1, *x.shape[2:]), targets[:, step], targets[:, past], self.k
-                )
+                term = ksg.information(flat_x, targets[:, step], targets[:, past], self.k)
             terms.append(term.reshape(2, n_sources, n_versions, -1))
-        values, variance = np.mean(terms, axis=0)
-        return np.stack([values, variance / (len(terms) * n_trials)])
+        return _average_terms(terms, n_trials)
 
     def _standardise(self, values: np.ndarray, name: str, window: str) -> np.ndarray:
         """Each step with unit variance across trials, and with tiny noise if it holds a value twice."""
@@ -217,6 +241,12 @@ def find_well_covered(present: np.ndarray) -> np.ndarray:
     """The channels of `present` (channel, trial) that have over half as many trials as the fullest."""
     n_trials = present.sum(axis=1)
     return np.flatnonzero(2 * n_trials > n_trials.max())
+
+
+def _average_terms(terms: list[np.ndarray], n_trials: int) -> np.ndarray:
+    """The mean of the terms' values, and its squared standard error from their variances."""
+    values, variance = np.mean(terms, axis=0)
+    return np.stack([values, variance / (len(terms) * n_trials)])
 
 
 def _group_alike(present: np.ndarray, channels: np.ndarray) -> list[np.ndarray]:

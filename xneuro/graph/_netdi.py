@@ -46,6 +46,7 @@ def netdi(
     all_samples: bool = False,
     instantaneous: Instantaneous = "auto",
     permutations: int = 99,
+    exact: bool = False,
     edges: Literal["threshold", "tested"] = "threshold",
     density: float = 0.05,
     reference: str | None = None,
@@ -74,6 +75,7 @@ def netdi(
     permutations : int, default 99
         Draws of the test of edges, which take most of the time. 0 leaves the test out, as Yellapantula et al.
         do. The test uses one offset, whatever `all_samples` is.
+    %(graph_exact)s
     edges : {"threshold", "tested"}, default "threshold"
         Which rises make the network: those above one threshold, as in Yellapantula et al., which gives a
         network from noise too; or the significant ones.
@@ -120,7 +122,8 @@ def netdi(
     if edges == "tested" and not permutations:
         raise InputError('edges="tested" needs the test. Give permutations=99, or leave edges out.')
     windows = lay_out(data, starts, length, baseline, where)
-    settings = Estimator(memory, delay, k, instantaneous, seed, estimator, conditional, subject_prefix(data))
+    prefix = subject_prefix(data)
+    settings = Estimator(memory, delay, k, instantaneous, seed, estimator, conditional, prefix, exact)
     shuffles = count_shuffles(settings, shuffles)
     samples = take_samples(windows, settings, shuffles, design, all_samples)
     log = samples.log()

@@ -43,6 +43,12 @@ PARAMETERS.update(
             An estimate uses one sample in every `delay`. True averages it over all offsets of those samples,
             which lowers its noise, and multiplies its cost by their number.
         """,
+    graph_exact="""
+        exact : bool, default False
+            From 32 channels on, the test by "ksg" rounds distances to 16 bits, for the observed trials and the
+            permutations alike. That keeps its level, and moves a `statistic` by about 0.07. True does not
+            round, and takes two to three times as long.
+        """,
     graph_edges="""
         data : xarray.DataArray or xarray.Dataset
             Weights on `source` and `target`, of which any positive one is an edge, so threshold first. Or the

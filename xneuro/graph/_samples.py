@@ -26,6 +26,7 @@ Estimate = Callable[[Estimator, Block, int], np.ndarray]
 
 # Pairs of trials that a task looks at, summed over its estimates: a second or two.
 _TASK_WORK = 2**19 * 250**2
+_COARSE_SPEED = 3
 _MOST_TARGETS = 160
 # With fewer sources and draws than this in a task, sorting the targets' distances would dominate.
 _FEWEST_VERSIONS = 256
@@ -64,6 +65,8 @@ class Samples:
         n_windows, n_offsets, n_channels, n_steps, n_trials = self.by_offset.shape
         targets = split_evenly(n_channels, _MOST_TARGETS)
         pair_work = n_offsets * _count_work(self.estimator, n_steps, n_trials, draws)
+        if estimate is Estimator.permute_trials and self.estimator.is_coarse(n_channels, n_trials):
+            pair_work //= _COARSE_SPEED
         source_work = max(self.by_offset.chunks[0]) * targets[0] * pair_work
         versions_in_time = max(_TASK_WORK // source_work * (1 + draws), _FEWEST_VERSIONS)
         versions_in_memory = _MOST_SOURCE_BYTES // (4 * n_steps * n_trials)

@@ -25,6 +25,7 @@ _STRENGTH = 0.95
 _TANH_SPREAD = 0.628
 _BURST = 0.25
 _BACKGROUND = 0.25
+_GRIDS = ("G", "LG", "FT")
 
 
 class _Episode(NamedTuple):
@@ -70,11 +71,11 @@ def naming(
     Parameters
     ----------
     subjects : int, default 2
-        The number of patients.
+        The number of patients. They differ in their contacts' names, places and number, and in trials.
     contacts : int, default 20
-        The contacts of each, 20 or more.
+        The contacts of the first patient, who has the fewest: 20 or more.
     trials : int, default 250
-        The pictures that each names.
+        The pictures that the first patient names, who has the most.
     interval : float or (float, float), optional
         Seconds from one picture to the next: one value for a fixed pace, or a range. By default about 3.6 s;
         below 3.2 s, trials overlap.
@@ -116,12 +117,17 @@ def naming(
     parts, planted = {}, []
     for number in range(subjects):
         name = f"{number + 1:02}"
-        parts[name], rows = _record_subject(seed, name, design)
+        variant = number % len(_GRIDS)
+        n_trials = max(trials - variant * (trials // 16), repeated)
+        sized = design._replace(trials=n_trials, contacts=contacts + 2 * variant)
+        parts[name], rows = _record_subject(seed, name, sized, variant)
         planted += rows
     return simulated_study("naming", parts, planted, {"seed": seed, "subjects": subjects, **design._asdict()})
 
 
-def _record_subject(seed: int, name: str, design: _Design) -> tuple[xr.Dataset, list[dict[str, Any]]]:
+def _record_subject(
+    seed: int, name: str, design: _Design, variant: int
+) -> tuple[xr.Dataset, list[dict[str, Any]]]:
     trials, contacts = design.trials, design.contacts
     rng = stream(seed, name, "design")
     if design.interval is None:
@@ -139,7 +145,7 @@ def _record_subject(seed: int, name: str, design: _Design) -> tuple[xr.Dataset, 
         _Episode("core", "tanh", core, (*core[1:], core[0]), "articulation", -0.35, 0.05),
         _Episode("square", "square", order[17:18], order[18:19], "articulation", 0.2, 0.65),
     )
-    table = _lay_grid(contacts)
+    table = _lay_grid(contacts, variant)
     table["planted_core"] = table.index.isin(core)
     table["planted_community"] = sum(number * table.index.isin(ring) for number, ring in enumerate(groups, 1))
     mixing = _BACKGROUND * neighbour_mixing(table[["x", "y", "z"]].to_numpy(), 4.0)
@@ -169,15 +175,16 @@ def _burst_on_reference(
     return gain * (n_bursts > 0) * white(seed, (subject, "reference"), 1, start, stop)
 
 
-def _lay_grid(contacts: int) -> pd.DataFrame:
+def _lay_grid(contacts: int, variant: int) -> pd.DataFrame:
     """Contacts in rows over the side of the left hemisphere, taken as an ellipsoid."""
     columns = int(np.ceil(np.sqrt(1.25 * contacts)))
     row, column = np.divmod(np.arange(contacts), columns)
-    y, z = 28 - 88 * column / (columns - 1), 42 - 56 * row / row.max()
+    y = 28 - 88 * column / (columns - 1) - 4 * variant
+    z = 42 - 56 * row / row.max() - 3 * variant
     lobe = np.select([(z < 10) & (y < 10), y > -20], ["temporal", "frontal"], "parietal")
     return pd.DataFrame(
         {
-            "name": [f"G{number + 1}" for number in range(contacts)],
+            "name": [f"{_GRIDS[variant]}{number + 1}" for number in range(contacts)],
             "kind": "ecog",
             "x": (-66 * np.sqrt(1 - ((y + 20) / 88) ** 2 - ((z - 5) / 72) ** 2)).round(1),
             "y": y.round(1),

@@ -67,8 +67,8 @@ def test_distances_of_16_bits_stay_far_within_the_estimates_noise(n, memory, k, 
     errors = coarse[0] - exact[0]
     assert np.abs(errors).mean() < 0.005
     assert errors.std() < 0.2 * exact[0, :, 1:].std()
-    # All distances from an outlier tie, so its own term, one of n, is lost.
-    np.testing.assert_allclose(coarse[1], exact[1], atol=0.01 + 4 / n * bool(outlier))
+    # A tie, as among all distances from an outlier, can change one of the n terms by 2.
+    np.testing.assert_allclose(coarse[1], exact[1], atol=4 / n)
 
 
 def test_trees_take_over_where_trials_are_many():

@@ -1,5 +1,6 @@
 """Events as coordinates, and the `where=` that selects them."""
 
+import unicodedata
 import warnings
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -91,6 +92,8 @@ def matching(data: Data, where: Where | None, dim: str) -> np.ndarray:
 def is_among(values: np.ndarray, wanted: Collection[Any]) -> np.ndarray:
     """Which of a column's values are wanted. A number matches its text, since stacking can turn it into that."""
     words = {value for value in wanted if isinstance(value, str)}
+    # Ingest stores an accented letter as one character, and macOS may hand it over as two.
+    words |= {unicodedata.normalize("NFC", word) for word in words}
     numbers = {label_text(value) for value in wanted if not isinstance(value, str)}
 
     def is_wanted(value: Any) -> bool:

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from tests.io.files import ingested, noise, write_edf
+from tests.io.vendor_files import write_nev, write_nsx
 from xneuro.io.ingest import triggers
 from xneuro.io.readers.segments import make_stream
 
@@ -170,3 +171,18 @@ def test_the_mask_and_the_doubts_reach_ingest(tmp_path):
     assert data["value"].values.tolist() == [256, 5, 6]
     assert "trigger_mask=" in said
     assert ingested(file, tmp_path, trigger_mask=0xFF)[0]["value"].values.tolist() == [5, 6]
+
+
+def test_a_port_whose_changes_are_logged_has_its_bits_joined_and_masked(tmp_path):
+    high, button = 0xF000, 0x100
+    changes = [(30000, 1), (30001, 17), (33000, 0), (57000, button), (60000, button + 5), (61000, 5)]
+    changes += [(63000, 0), (90000, 5), (120000, 5)]
+    file = write_nsx(tmp_path / "a.ns2", [(0, noise(2, 5000))])
+    write_nev(tmp_path / "a.nev", [*((stamp, high + code) for stamp, code in changes), (135000, "rest")])
+
+    data, said = ingested(file, tmp_path)
+    assert (data["onset"].values[0], data["value"].values[0], data.sizes["event"]) == (1, high + 17, 9)
+    assert "1 values of the digital port" in said
+    data, _ = ingested(file, tmp_path, trigger_mask=0xFF)
+    assert data["onset"].values.tolist() == [1, 2, 3, 4, 4.5]
+    assert data["trial_type"].values.tolist() == ["17", "5", "5", "5", "rest"]

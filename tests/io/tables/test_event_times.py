@@ -214,6 +214,7 @@ def test_a_value_has_one_type_and_one_spelling_over_runs(record, tmp_path):
     assert_allclose(data["score"], [np.nan, np.nan, 0.5, np.nan, np.nan])
     assert values(data, "word") == [composed, "b", "c", composed, "b"]
     assert values(data, "correct") == ["True", "False", "True", "True", ""]
+    assert data.prep.epoch(0, 1, where={"word": decomposed}).sizes["trial"] == 2
 
 
 def test_a_code_is_one_value_over_patients(record, tmp_path):

@@ -1,8 +1,11 @@
 """A patient's name, number and birth date reach no store, and a stimulus that equals the name stays."""
 
+import mne
+import numpy as np
 import pandas as pd
 import pytest
 
+import xneuro as xn
 from tests.io.files import write_sidecar
 from tests.io.tables.samples import understood, values
 from xneuro.io.privacy import scrubbed
@@ -84,3 +87,11 @@ def test_a_name_leaves_titles_paths_and_notes_and_a_number_loses_its_zeros(recor
     kept = f"{[(name, data[name].values.tolist()) for name in data.coords]} {said}".lower()
     assert [word for word in ("haagse", "48213", "secret") if word in kept] == []
     assert [word for word in ("harry", "hello", "cat.wav", "nurse") if word not in kept] == []
+
+
+def test_mnes_objects_lose_the_patient_too():
+    raw = mne.io.RawArray(np.zeros((1, 500)), mne.create_info(["A1"], 100, "seeg"), verbose="error")
+    raw.info["subject_info"] = {"first_name": "Will", "last_name": "Mueller"}
+    raw.set_annotations(mne.Annotations([1, 2], 0, ["Mr Müller wakes", "will"]))
+    with pytest.warns(UserWarning, match="removed from 1 annotations"):
+        assert values(xn.from_mne(raw), "trial_type") == ["Mr [removed] wakes", "will"]

@@ -102,7 +102,7 @@ def ingest(
     tier : str or list of str, optional
         The tiers of a TextGrid or an ELAN file whose entries become events. By default all.
     trigger_mask : int, optional
-        The bits of a digital trigger channel that hold its codes, such as ``0xFF``. By default all.
+        The bits of a digital port that hold its codes, such as ``0xFF``. By default all.
     pulses : str or list of float, optional
         For events on the task's clock: the channel that recorded the task's pulses, or their times in the
         recording in seconds. The events are moved onto the recording's clock, as by `align_events`.

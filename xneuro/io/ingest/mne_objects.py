@@ -1,6 +1,7 @@
 """Datasets from MNE's Raw and Epochs."""
 
 import functools
+import warnings
 from typing import Any
 
 import dask.array as da
@@ -13,7 +14,14 @@ from xneuro._model.history import record
 from xneuro._model.recording import mask_bad, recording
 from xneuro._model.schema import NEURAL_KINDS, coordinate
 from xneuro._model.tasks import Region, block_length, from_reader
-from xneuro.io.readers.mne_tables import annotation_table, channel_table, epoch_table, stretches_of
+from xneuro.io.privacy import find_identity, scrub_table
+from xneuro.io.readers.mne_tables import (
+    annotation_table,
+    channel_table,
+    epoch_table,
+    list_identifiers,
+    stretches_of,
+)
 
 
 def from_mne(instance: Any) -> xr.Dataset:
@@ -21,7 +29,8 @@ def from_mne(instance: Any) -> xr.Dataset:
 
     Annotations become events with `trial_type`, and metadata become columns of the trials. Channels that
     are not ECoG, SEEG, DBS or EEG go to `aux`. Those in ``info["bads"]`` are NaN, and so are samples marked
-    ``BAD_ACQ_SKIP``. Joins between runs become the edges of segments.
+    ``BAD_ACQ_SKIP``. Joins between runs become the edges of segments. The name, number and birth date in
+    ``info["subject_info"]`` are removed from the events.
 
     Parameters
     ----------
@@ -45,7 +54,8 @@ def from_mne(instance: Any) -> xr.Dataset:
     import mne
 
     if isinstance(instance, mne.io.BaseRaw):
-        out = _convert_raw(instance, channel_table(instance.info), annotation_table(instance))
+        events = _remove_patient(annotation_table(instance), instance.info)
+        out = _convert_raw(instance, channel_table(instance.info), events)
     elif isinstance(instance, mne.BaseEpochs):
         out = _convert_epochs(instance)
     else:
@@ -55,6 +65,18 @@ def from_mne(instance: Any) -> xr.Dataset:
     out = mask_bad(out)
     record(out, "from_mne", {})
     return out
+
+
+def _remove_patient(events: pd.DataFrame, info: Any) -> pd.DataFrame:
+    if not (identifiers := list_identifiers(info)):
+        return events
+    events, count = scrub_table(events, find_identity(tuple(identifiers)), keep=["onset", "duration"])
+    if count:
+        warnings.warn(
+            f"The patient's name, number or birth date was removed from {count} annotations or cells of metadata.",
+            stacklevel=3,
+        )
+    return events
 
 
 def _convert_raw(raw: Any, channels: pd.DataFrame, events: pd.DataFrame) -> xr.Dataset:
@@ -80,7 +102,7 @@ def _read_block(raw: Any, spans: np.ndarray, region: Region) -> np.ndarray:
 
 def _convert_epochs(epochs: Any) -> xr.Dataset:
     epochs = epochs if epochs.preload else epochs.copy().load_data()
-    events = epoch_table(epochs)
+    events = _remove_patient(epoch_table(epochs), epochs.info)
     values = epochs.get_data(np.arange(len(epochs.ch_names)), copy=False).astype(np.float32)
     shift = events.pop("anchor_time") if "anchor_time" in events else None
     out = _split_off_aux(

@@ -9,6 +9,7 @@ import pandas as pd
 from xneuro._model.errors import InputError, listing
 from xneuro._model.titles import SECONDS
 from xneuro.io.ingest.event_times import RunTable, Unit, to_seconds
+from xneuro.io.ingest.logged_codes import clean_logged_codes
 from xneuro.io.ingest.run_signal import clock_of
 from xneuro.io.ingest.sources import Options, Source
 from xneuro.io.ingest.triggers import trigger_events
@@ -32,9 +33,12 @@ def names_no_table(events: Any) -> bool:
 def read_recorded_events(run: Run, channel_name: str | None, options: Options) -> pd.DataFrame:
     """The file's annotations and triggers, or one channel's alone, in seconds from the first sample."""
     if channel_name == _ANNOTATIONS or (run.epoched and channel_name is None):
-        return run.events
+        return clean_logged_codes(run, options.trigger_mask)
     if channel_name is None:
-        tables, channels = [run.events], run.channels[run.channels["kind"] == "trigger"]
+        tables, channels = (
+            [clean_logged_codes(run, options.trigger_mask)],
+            run.channels[run.channels["kind"] == "trigger"],
+        )
     else:
         tables, channels = [], run.channels[run.channels["name"] == channel_name]
     if channel_name is not None and (channels.empty or run.epoched):

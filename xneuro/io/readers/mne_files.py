@@ -23,7 +23,7 @@ from xneuro.io.readers.files import (
     parse_settings,
     read_sections,
 )
-from xneuro.io.readers.mne_tables import channel_table, epoch_table, tabulate_annotations
+from xneuro.io.readers.mne_tables import channel_table, epoch_table, list_identifiers, tabulate_annotations
 from xneuro.io.readers.run import Run, check_frames, opened, stamp_of, trials_stream, truncated
 from xneuro.io.readers.segments import ReadRows, make_stream
 
@@ -135,7 +135,7 @@ def read_fif(path: Path) -> list[Run]:
     run = Run(
         "FIF", [path], _describe_channels("FIF", epochs.info), [stream], epoch_table(epochs), epoched=True
     )
-    run.identifiers = _list_identifiers(epochs.info)
+    run.identifiers = list_identifiers(epochs.info)
     return [run]
 
 
@@ -163,7 +163,7 @@ def _read_raw(form: str, files: list[Path], opener: Callable[..., Any], *argumen
     # A long FIF file goes on in others.
     parts = [Path(name) for name in raw.filenames[1:]]
     run = Run(form, files + parts, _describe_channels(form, raw.info), [stream], tabulate_annotations(raw))
-    run.identifiers = _list_identifiers(raw.info)
+    run.identifiers = list_identifiers(raw.info)
     for warning in caught:
         text = str(warning.message)
         if "Invalid tag" in text or "but next file" in text:
@@ -194,10 +194,3 @@ def _restore_twins(names: list[str], any_name: bool) -> list[str]:
     twins = {stem for stem in twins if any_name or re.search(r"(?i)(\d|ref)$", stem)}
     stems = [re.sub(r"-\d+$", "", name) for name in names]
     return [stem if stem in twins else name for stem, name in zip(stems, names, strict=True)]
-
-
-def _list_identifiers(info: Any) -> list[str]:
-    patient = info["subject_info"] or {}
-    return [
-        str(value) for key, value in patient.items() if key.endswith(("name", "id", "birthday")) and value
-    ]

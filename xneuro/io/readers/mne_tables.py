@@ -55,3 +55,11 @@ def epoch_table(epochs: Any) -> pd.DataFrame:
         return events
     metadata = epochs.metadata.reset_index(drop=True)
     return pd.concat([events.drop(columns=metadata.columns, errors="ignore"), metadata], axis=1)
+
+
+def list_identifiers(info: Any) -> list[str]:
+    """The patient's names, numbers and date of birth."""
+    patient = info["subject_info"] or {}
+    return [
+        str(value) for key, value in patient.items() if key.endswith(("name", "id", "birthday")) and value
+    ]

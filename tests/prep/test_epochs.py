@@ -113,3 +113,16 @@ def test_epochs_equal_those_of_mne_and_both_forms_survive_a_round_trip():
     again = xn.from_mne(trials.prep.to_mne())
     for name in ("signal", "aux", "time", "condition", "phrase_onset"):
         np.testing.assert_array_equal(again[name], trials[name])
+
+
+@pytest.mark.parametrize("chunk", [700, 1500, -1])
+@pytest.mark.parametrize("gap_in", [slice(None), 1])
+def test_epochs_cut_while_filtering_equal_those_of_the_filtered_recording(chunk, gap_in):
+    x = np.random.default_rng(0).normal(size=(4, 9000)).cumsum(axis=1)
+    x[gap_in, 2950:3020] = np.nan
+    events = pd.DataFrame({"onset": np.random.default_rng(1).permutation(np.arange(0.1, 36, 0.7))})
+    data = xn.from_array(x, 250, events=events).assign_coords(channel=["A1", "A2", "A3", "A4"])
+    clean = data.chunk(time=chunk).prep.filter(l_freq=8).prep.rereference("average").prep.filter(h_freq=60)
+    found, expected = (own.prep.epoch(-0.3, 0.6)["signal"] for own in (clean, clean.compute()))
+    assert not any(name.startswith("filter") for name in found.data.dask.layers)
+    np.testing.assert_allclose(found, expected, rtol=0, atol=2e-5)

@@ -12,7 +12,7 @@ from xneuro._model.errors import InputError
 from xneuro._model.events import event_coords
 from xneuro._model.schema import SIGNAL_UNITS, coordinate
 from xneuro._model.tasks import batch_size, block_length
-from xneuro._model.timing import time_axis
+from xneuro._model.timing import index_times, time_axis
 
 
 def recording(
@@ -100,7 +100,7 @@ def with_signal(data: xr.Dataset, signal: Any, name: str = "signal") -> xr.Datas
 def with_time(data: xr.Dataset, times: np.ndarray, signal: Any, aux: Any = None) -> xr.Dataset:
     """`data` on a new time axis, with new values, in the order of `signal_of`, for its signal and aux."""
     attrs = data.variables["time"].attrs
-    out = data.drop_dims("time").assign_coords(time=("time", times, attrs))
+    out = data.drop_dims("time").assign_coords(time=("time", index_times(times), attrs))
     for name, values in (("signal", signal), ("aux", aux)):
         if values is not None:
             out = with_signal(out, values, name)

@@ -175,3 +175,42 @@ def with_halo(array: da.Array, halo: int) -> tuple[da.Array, np.ndarray, np.ndar
     if len(sizes) > 1 and halo:
         array = overlap(array, depth={last: halo}, boundary="none", allow_rechunk=False)
     return array, np.maximum(edges[:-1] - halo, 0), edges
+
+
+def with_seams(array: da.Array, halo: int) -> tuple[da.Array, np.ndarray, np.ndarray]:
+    """Like `with_halo`, but the blocks stay as they are, and a short one for the seam lies between each two.
+
+    A widened block must wait for both its neighbours, and Dask leaves more of them waiting the longer the
+    recording. Here only their ends wait. This suits a task whose result is small, or may have uneven chunks.
+    """
+    last, n = array.ndim - 1, array.shape[-1]
+    # A seam answers for `halo` samples on each side of the cut, and so holds twice as many.
+    end = 2 * halo
+    shortest = end + halo // 2 + 1
+    sizes = (n,) if shortest >= n else ensure_minimum_chunksize(shortest, array.chunks[-1])
+    if sizes != array.chunks[-1]:
+        array = array.rechunk({last: sizes})
+    if len(sizes) == 1:
+        return array, np.array([0]), np.array([0, n])
+
+    def take_ends(part: slice) -> da.Array:
+        chunks = (*array.chunks[:-1], (end,) * len(sizes))
+        return array.map_blocks(_copy_part, part, chunks=chunks, meta=array._meta)
+
+    tails, heads = take_ends(slice(-end, None))[..., :-end], take_ends(slice(end))[..., end:]
+    chunks = (*array.chunks[:-1], (2 * end,) * (len(sizes) - 1))
+    seams = da.map_blocks(_join_ends, tails, heads, chunks=chunks, meta=array._meta)
+
+    cuts = np.cumsum(sizes)[:-1]
+    firsts = np.concatenate([[0], cuts, cuts - end])
+    order = np.argsort(firsts)
+    blocks = da.concatenate([array, seams], axis=last).blocks[(*[slice(None)] * last, order)]
+    return blocks, firsts[order], np.sort(np.concatenate([[0, n], cuts - halo, cuts + halo]))
+
+
+def _copy_part(block: np.ndarray, part: slice) -> np.ndarray:
+    return block[..., part].copy()
+
+
+def _join_ends(tail: np.ndarray, head: np.ndarray) -> np.ndarray:
+    return np.concatenate([tail, head], axis=-1)

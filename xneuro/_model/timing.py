@@ -1,8 +1,9 @@
 """The time axis: its rate, its samples and its segments."""
 
-import functools
+import weakref
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xneuro._model.errors import InputError
@@ -11,13 +12,26 @@ from xneuro._model.schema import Data
 # A time this close to a sample, in samples, is on it.
 ON_SAMPLE = 1e-4
 
+# The longest live axis of each rate and start. An hour at 2000 Hz takes 58 MB, so subjects share it.
+_AXES: weakref.WeakValueDictionary[tuple[float, int], np.ndarray] = weakref.WeakValueDictionary()
 
-@functools.lru_cache(maxsize=8)
+
 def time_axis(n: int, sfreq: float, first: int = 0) -> np.ndarray:
     """Times of `n` samples from sample number `first`, so that `sel(time=0.1)` finds its sample."""
-    times = np.arange(first, first + n) / sfreq
-    times.flags.writeable = False
-    return times
+    times = _AXES.get((sfreq, first))
+    if times is None or len(times) < n:
+        # With room to spare, subjects that come in order of length still share a few axes.
+        length = n if times is None else max(n, len(times) * 5 // 4)
+        times = np.arange(first, first + length, dtype=float)
+        times /= sfreq
+        times.flags.writeable = False
+        _AXES[sfreq, first] = times
+    return times[:n]
+
+
+def index_times(times: np.ndarray) -> pd.Index:
+    """`times` as an index for a coordinate. Given the array itself, xarray would copy it."""
+    return pd.Index(times, copy=False)
 
 
 def times_of(data: Data) -> np.ndarray:

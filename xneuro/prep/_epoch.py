@@ -9,8 +9,9 @@ from xneuro._model import drops
 from xneuro._model.events import Where, column_of, select
 from xneuro._model.recording import aux_of, signal_of, with_time
 from xneuro._model.schema import coordinate
-from xneuro._model.timing import sfreq_of, time_axis
-from xneuro._signal.cutting import cut, locate
+from xneuro._model.timing import segments_of, sfreq_of, time_axis
+from xneuro._signal.chains import chain_of
+from xneuro._signal.cutting import cut, cut_chain, locate
 
 
 @analysis("prep.epoch")
@@ -51,6 +52,7 @@ def epoch(
     (3, 2, 151)
     """
     signal = signal_of(data, "continuous")
+    chain = chain_of(data)
     aux = aux_of(data)
     sfreq = sfreq_of(data)
     first, length = epoch_samples(tmin, tmax, sfreq)
@@ -68,7 +70,7 @@ def epoch(
 
     trials = data.drop_dims("segment", errors="ignore").rename(event="trial")
     trials = trials.assign_coords(anchor_time=coordinate("anchor_time", "trial", anchor_times))
-    cut_signal = cut(signal, spans, length)
+    cut_signal = cut_chain(chain, len(signal), segments_of(data), spans, length)
     cut_aux = None if aux is None else cut(aux, spans, length)
     trials = with_time(trials, time_axis(length, sfreq, first), cut_signal, cut_aux)
     return drops.with_reasons(trials, "trial", reasons)

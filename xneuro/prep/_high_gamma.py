@@ -14,7 +14,7 @@ from xneuro._kernels.high_gamma import GAUSSIAN_REACH, Bands, compute_amplitudes
 from xneuro._kernels.threads import serial
 from xneuro._model.errors import InputError
 from xneuro._model.recording import is_epoched, signal_of, with_time
-from xneuro._model.tasks import meta, with_halo
+from xneuro._model.tasks import meta, with_seams
 from xneuro._model.timing import segments_of, sfreq_of
 from xneuro._signal.chains import Step, chain_of, run_mixes
 from xneuro._signal.filtering import chunks_of_rows, log_short_segments
@@ -117,7 +117,7 @@ def _choose_bands(band: tuple[float, float], width: float, sfreq: float) -> Band
 def _filter_bands(data: xr.Dataset, bands: Bands, sfreq: float, average: bool) -> tuple[da.Array, np.ndarray]:
     """The amplitudes (band, [trial,] channel, time) at `sfreq`, and their times. An average is one band."""
     chain = chain_of(data)
-    wide, firsts, edges = with_halo(chain.blocks, chain.reach + bands.reach + 2)
+    wide, firsts, edges = with_seams(chain.blocks, chain.reach + bands.reach + 2)
     grid = lay_grid(data, sfreq, firsts, edges)
     task = functools.partial(
         _filter_block,
@@ -134,7 +134,9 @@ def _filter_bands(data: xr.Dataset, bands: Bands, sfreq: float, average: bool) -
     amplitude = wide.map_blocks(
         task, new_axis=0, chunks=chunks, meta=meta(ndim, np.float32), token="high-gamma"
     )
-    return amplitude, grid.times
+    # Each seam joins the block before it.
+    joined = np.add.reduceat(grid.chunks, range(0, len(grid.chunks), 2))
+    return amplitude.rechunk({-1: tuple(joined.tolist())}), grid.times
 
 
 @serial

@@ -14,7 +14,7 @@ import xarray as xr
 from xneuro._model.errors import InputError, StoreError
 from xneuro._model.history import plain
 from xneuro._model.tasks import from_reader, meta
-from xneuro._model.timing import rate_of, time_axis
+from xneuro._model.timing import index_times, rate_of, time_axis
 from xneuro.io.store import chunks, direct
 from xneuro.io.store.chunks import Grid, Index
 from xneuro.io.store.layout import Entry, Location, name_arrays
@@ -214,7 +214,7 @@ def open_variable(location: Location, entry: Entry, folder: str, *, lazily: bool
     """One array of a subject's group."""
     grid, dims, attributes = chunks.open_array(location, f"{entry['path']}/{folder}")
     if _TIME_GRID in attributes:
-        values = time_axis(grid.shape[0], *attributes.pop(_TIME_GRID))
+        values: Any = index_times(time_axis(grid.shape[0], *attributes.pop(_TIME_GRID)))
     elif not lazily or not grid.shape or 0 in grid.shape:
         values = chunks.read_array(location, grid)
     else:

@@ -1,5 +1,6 @@
 """Join subjects into a study, and take a study apart into its subjects."""
 
+import functools
 import json
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
@@ -145,8 +146,7 @@ def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.D
     attrs = dict(study.attrs)
     if "drop_log" in attrs and "subject" in variables:
         name = str(variables["subject"].values)
-        mine = [row for row in entries_of(study) if row.pop("subject", name) == name]
-        del attrs["drop_log"]
+        mine = [row for owner, row in _parse_owners(attrs.pop("drop_log")) if owner in (name, None)]
         attrs |= {"drop_log": json.dumps(mine)} if mine else {}
     coords = {name: variables.pop(name) for name in study.coords if name in variables}
     for dim in PADDED_DIMS:
@@ -161,6 +161,12 @@ def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.D
                 f"once, as after xr.concat. Give each its own label: data.assign_coords({dim}={remedy})."
             )
     return part
+
+
+@functools.lru_cache(maxsize=1)
+def _parse_owners(drop_log: str) -> list[tuple[str | None, dict[str, Any]]]:
+    """Each entry of a study's log, after its subject. It is parsed once, and not again for each subject."""
+    return [(row.pop("subject", None), row) for row in json.loads(drop_log)]
 
 
 def _indexer(mask: np.ndarray) -> slice | np.ndarray:

@@ -1,5 +1,6 @@
 """Read and write single chunks. Every chunk is written and has a checksum, so a lost one is an error."""
 
+import functools
 import json
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -11,7 +12,7 @@ import pandas as pd
 from xneuro._model.errors import InputError, StoreError
 from xneuro._model.tasks import Region
 from xneuro.io.store import direct
-from xneuro.io.store.layout import Entry, Location, read_manifest
+from xneuro.io.store.layout import Entry, Location
 from xneuro.io.store.writer import Writer
 
 Index = tuple[int, ...]
@@ -122,10 +123,27 @@ class BlockReader:
 
 def check_unchanged(location: Location, entries: list[Entry]) -> None:
     """Raise an error unless the store still holds these subjects as they were."""
-    groups = (read_manifest(location) or {"groups": []})["groups"]
-    held = {(group["path"], identify_content(group)) for group in groups if group["complete"]}
+    held = _list_held(location)
     if any((entry["path"], identify_content(entry)) not in held for entry in entries):
         raise StoreError(f"{location} was moved, removed or overwritten after it was opened. Open it again.")
+
+
+def _list_held(location: Location) -> frozenset[tuple[str, str]]:
+    """The path and content of each finished subject. Every task asks, so a manifest is parsed only once."""
+    try:
+        text = location.read_file("zarr.json")
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        return frozenset()
+    return _parse_held(text)
+
+
+@functools.lru_cache(maxsize=4)
+def _parse_held(text: bytes) -> frozenset[tuple[str, str]]:
+    try:
+        groups = json.loads(text)["attributes"]["xneuro"]["groups"]
+        return frozenset((group["path"], identify_content(group)) for group in groups if group["complete"])
+    except (KeyError, TypeError, ValueError):
+        return frozenset()
 
 
 def write_block(block: np.ndarray, writer: Writer, grid: Grid, block_id: Any = None) -> np.ndarray:

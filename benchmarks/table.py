@@ -37,6 +37,12 @@ def main(package: str, page: str, columns: list[str]) -> None:
     _rewrite(DOCS / page, columns, suites, names[0], lines)
 
 
+def read_rows(page: Path) -> list[list[str]]:
+    """The cells of each row in the page's generated table."""
+    table = page.read_text("utf-8").split(START)[1].split(END)[0]
+    return [line[2:-2].split(" | ") for line in table.strip().splitlines()[2:]]
+
+
 def _line(cells: list[str]) -> str:
     return "| " + " | ".join(cell.replace("|", "\\|") for cell in cells) + " |"
 

@@ -233,6 +233,6 @@ def test_a_standard_figure_that_is_refused_is_named_after_the_others_are_drawn()
 def test_the_readme_picture_is_drawn_and_small(tmp_path):
     root = Path(__file__).parents[2]
     script = runpy.run_path(str(root / "examples" / "readme_figure.py"))
-    script["draw"](*script["analyse"](subjects=1, contacts=12, trials=30), tmp_path / "overview.png")
+    script["draw"](*script["analyse"](subjects=8), tmp_path / "overview.png")
     for path in (tmp_path / "overview.png", root / "docs" / "overview.png"):
         assert 50_000 < path.stat().st_size < 200_000

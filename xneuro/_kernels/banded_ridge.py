@@ -67,12 +67,13 @@ def cross_validate_banded(
     pieces: np.ndarray,
     n_folds: int,
     search: Search,
-    tested: bool,
+    tested: np.ndarray | None,
 ) -> BandedFit:
     """Predict `targets` (row, target), float32, in each of `n_folds` runs of `pieces`.
 
     `pieces` numbers the rows, with equally many pieces for each fold. One more piece may hold the gaps
-    between folds, which only the final weights use. `tested` asks for the contributions.
+    between folds, which only the final weights use. `tested` asks for the contributions, and is the form of
+    the targets that they are taken from.
     """
     per_fold = (pieces.max() + 1) // n_folds
     by_piece = sum_pieces(regressors, targets, pieces, per_fold)
@@ -82,11 +83,13 @@ def cross_validate_banded(
 
     gains = np.array([_score_inner_folds(moments, n_folds, mixture, search) for mixture in search.mixtures])
     n_targets, n_spaces = targets.shape[1], search.mixtures.shape[1]
-    n_tested = per_fold * n_folds if tested else 0
+    n_tested = 0 if tested is None else per_fold * n_folds
+    if tested is not None:
+        by_piece = sum_pieces(regressors, tested, pieces, per_fold)
     covariances, variances = np.zeros((2, n_folds, 1 + n_spaces, n_targets))
     contributions = np.zeros((n_tested, n_tested, n_targets), np.float32)
     for fold in range(n_folds):
-        fold_pieces = unions[fold] if tested else None
+        fold_pieces = None if tested is None else unions[fold]
         outer = _OuterFold(moments, by_piece, fold, n_folds, fold_pieces)
         outer.score(gains[:, fold], search, covariances[fold], variances[fold], contributions)
 

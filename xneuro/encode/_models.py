@@ -20,6 +20,7 @@ from xneuro._stats.streams import stream
 # each holds several events, or spans of lags.
 _FEW_PIECES, _MANY_PIECES = 15, 30
 _SPANS_A_PIECE = 4
+_RANK_KNOTS = 65
 _FEWEST_ROWS_A_PIECE = 2
 # Targets that miss different rows each need their own decompositions. Past this many sets of rows, those that
 # miss no more than this share are fitted together.
@@ -171,9 +172,8 @@ def _fit_targets(
         values -= np.nanmean(values, axis=1, keepdims=True)
         values /= sizes[:, None]
         by_row = np.ascontiguousarray(values.T)
-        fit = cross_validate_banded(
-            regressors, by_row, pieces, plan.n_folds, plan.search, plan.permutations > 0
-        )
+        ranks = np.ascontiguousarray(_rank_samples(values).T) if plan.permutations else None
+        fit = cross_validate_banded(regressors, by_row, pieces, plan.n_folds, plan.search, ranks)
 
         found["r"][members] = np.ma.masked_invalid(fit.r).mean(axis=0).filled(np.nan)
         found["r2"][members] = fit.explained[0]
@@ -187,6 +187,19 @@ def _fit_targets(
             found["p_uncorrected"][members] = permutation_p(scores[0], scores[1:])
             found["largest"][members] = np.nan_to_num(scores[1:], nan=-np.inf).T
     return found
+
+
+def _rank_samples(targets: np.ndarray) -> np.ndarray:
+    """Each target's values as their quantiles, from −0.5 to 0.5, by interpolation. NaN stays.
+
+    Flipping signs assumes a symmetric distribution. Amplitudes are skewed, and their ranks are not.
+    """
+    ranks = np.empty_like(targets)
+    for row, target in enumerate(targets):
+        ordered = np.sort(target[~np.isnan(target)])
+        knots = np.linspace(0, len(ordered) - 1, _RANK_KNOTS).round().astype(int)
+        ranks[row] = np.interp(target, ordered[knots], knots / (len(ordered) - 1) - 0.5)
+    return ranks
 
 
 def _holds_many_pieces(rows: Rows, plan: EncodingPlan) -> bool:

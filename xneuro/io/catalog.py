@@ -22,17 +22,28 @@ _OPENNEURO = "s3://openneuro.org"
 
 
 def catalog(source: PathLike = "simulated", *, storage_options: Mapping[str, Any] | None = None) -> Catalog:
-    """An intake catalog: one that comes with xneuro, or one of a store.
+    """Open an intake catalog, a list of named studies: one that comes with xneuro, or one of a store.
 
     Parameters
     ----------
-    source
-        "simulated" for the simulated studies; "openneuro" for public recordings;
-        "recordings" for entries that take a BIDS root or a store as
-        a parameter; or the path or URL of a store. A store's catalog has the entry "all" and one "sub-…"
-        for each subject, and ``to_yaml_file`` writes it out to share.
-    storage_options
+    source : str or path, default "simulated"
+        "simulated" for the simulated studies; "openneuro" for public recordings; "recordings" for entries
+        that take a BIDS root or a store as a parameter; or the path or URL of a store. A store's catalog has
+        the entry "all" and one "sub-…" for each subject, and ``to_yaml_file`` writes it out to share.
+    storage_options : dict, optional
         Passed to fsspec for a URL. They become part of the catalog, so keep secrets in the environment.
+
+    Returns
+    -------
+    intake.Catalog
+        Each entry has a ``description``, and its ``read`` gives a lazy study.
+
+    Examples
+    --------
+    >>> list(xn.catalog("openneuro"))
+    ['film', 'free_recall', 'podcast']
+    >>> xn.catalog()["phrases"].read(subjects=2, contacts=9, trials=8)["signal"].dims
+    ('subject', 'channel', 'time')
     """
     if source in _BUILT_IN:
         # A wheel holds the catalogs inside the package, and a clone beside it.
@@ -131,11 +142,6 @@ class OpenNeuro(_Reader):
         path = path or f"{dataset}.zarr"
         names = [str(name).removeprefix("sub-") for name in as_list(subject)]
         access = {"anon": True, **(source_options or {})}
-        xn.ingest(
-            f"{_OPENNEURO}/{dataset}",
-            path,
-            subject=names,
-            source_options=access,
-            **({"append": True} | options),
-        )
+        options.setdefault("append", True)
+        xn.ingest(f"{_OPENNEURO}/{dataset}", path, subject=names, source_options=access, **options)
         return xn.open_study(path, subjects=names, storage_options=options.get("storage_options"))

@@ -1,5 +1,7 @@
 """Read atlases, volumes and surfaces alike, and list the labelled points around a position."""
 
+import codecs
+import io
 import os
 import re
 import xml.etree.ElementTree as ET
@@ -154,17 +156,45 @@ def _read_labels(labels: Any, values: np.ndarray) -> dict[int, Structure]:
 
 def _read_label_file(path: Path) -> pd.DataFrame:
     """A CSV or TSV with a header, FSL's XML, or lines of a number and a name, as in FreeSurfer's tables."""
-    text = path.read_text(encoding="utf-8-sig", errors="replace")
+    text = _decode(path.read_bytes())
     if path.suffix == ".xml":
         return _read_xml_labels(text)
-    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("#")]
-    separator = next((mark for mark in "\t;," if lines and mark in lines[0]), None)
-    if separator and not lines[0][0].isdigit():
-        return pd.read_csv(path, sep=separator, encoding_errors="replace", keep_default_na=False)
+    lines = [line for line in text.splitlines() if re.search(r"\w", line) and not re.match(r"\s*#", line)]
+    for first, line in enumerate(lines):
+        if line.strip()[0].isdigit():
+            break
+        for separator in "\t;,":
+            titles = {title.strip(' "').lower() for title in line.split(separator)}
+            is_header = titles & {*_INDEX_COLUMNS} and titles & {*_NAME_COLUMNS}
+            is_last_title = first + 1 == len(lines) or re.match(r'[\s"]*\d', lines[first + 1])
+            if separator in line and (is_header or is_last_title):
+                return _read_cells(lines[first:], separator)
+
+    lines = [line.strip() for line in lines]
     # A colour may follow the name, as three or four numbers.
     rows = [re.fullmatch(r"(\d+)[\s,;]+(.+?)(?:[\s,;]+\d+){3,4}|(\d+)[\s,;]+(.+)", line) for line in lines]
     pairs = [(row[1] or row[3], (row[2] or row[4]).strip('"')) for row in rows if row]
     return pd.DataFrame(pairs, columns=["index", "name"])
+
+
+def _decode(content: bytes) -> str:
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return content.decode("utf-16", "replace")
+    try:
+        return content.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return content.decode("cp1252", "replace")
+
+
+def _read_cells(lines: list[str], separator: str) -> pd.DataFrame:
+    text = io.StringIO("\n".join(lines))
+    try:
+        table = pd.read_csv(text, sep=separator, dtype=str, skipinitialspace=True, keep_default_na=False)
+    except pd.errors.ParserError as error:
+        raise InputError(
+            f"The table of labels cannot be read ({error}). Give each row as many cells."
+        ) from None
+    return table.fillna("").map(str.strip)
 
 
 def _read_xml_labels(text: str) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from PIL import Image
 
 import xneuro as xn
 
-REGIONS = ["STG", "MTG", "IFG"]
+REGIONS = ["STG", "IFG"]
 
 
 def analyse(subjects: int = 10) -> tuple[xr.Dataset, xr.Dataset]:
@@ -28,6 +28,7 @@ def draw(active: xr.Dataset, population: xr.Dataset, path: Path) -> None:
     brain.set_title("")
     left.suptitle("Which contacts respond?")
     right.suptitle("Where does surprisal matter, across patients?")
+    courses[-1].get_legend().set_loc("upper left")
     for axes in courses:
         axes.label_outer()
     figure.savefig(path, dpi=140)

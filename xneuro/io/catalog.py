@@ -41,7 +41,7 @@ def catalog(source: PathLike = "simulated", *, storage_options: Mapping[str, Any
     Examples
     --------
     >>> list(xn.catalog("openneuro"))
-    ['film', 'free_recall', 'podcast']
+    ['podcast', 'film', 'free_recall']
     >>> xn.catalog()["phrases"].read(subjects=2, contacts=9, trials=8)["signal"].dims
     ('subject', 'channel', 'time')
     """

@@ -60,6 +60,7 @@ RESULT_DIMS = {
     "pair": Name("a source and a target of any subject, after group.pool"),
     "predictor": Name("a column of the trials in a regression", text=True),
     "component": Name("a type of response that contacts share"),
+    "n_components": Name("a number of components that was tried"),
     "patient": Name("a subject whose mean went into a test across subjects", text=True),
 }
 

@@ -1,5 +1,6 @@
 """The `.group` accessor: questions across patients who differ in contacts, trials and conditions."""
 
+from xneuro.group._components import components as components
 from xneuro.group._map import map as map
 from xneuro.group._mean import mean as mean
 from xneuro.group._pool import pool as pool

@@ -95,10 +95,10 @@ def collect_effects(
 
     dims = {dim for effect in patients.values() for dim in effect.values.dims} - {"trial"}
     coords = {name: coord for name, coord in grouping.coords.items() if name in dims}
-    return Effects(patients, _find_shared_labels(parts, dims - set(coords)) | coords, grouping, entries)
+    return Effects(patients, find_shared_labels(parts, dims - set(coords)) | coords, grouping, entries)
 
 
-def _find_shared_labels(parts: Mapping[str, xr.DataArray], dims: set[Hashable]) -> dict[Hashable, Any]:
+def find_shared_labels(parts: Mapping[str, xr.DataArray], dims: set[Hashable]) -> dict[Hashable, Any]:
     """The coordinates on `dims`, or on none, in which all patients agree."""
     first, *others = (part.coords.variables for part in parts.values())
     shared = {
@@ -144,11 +144,11 @@ def _measure_effect(
     counts = part.coords.variables.get("n_channels")
     if contrast is not None and not between_contacts and not (keep_trials and between_trials):
         first, second = _split_levels(values, contrast.dim, part[contrast.name].values, contrast)
-        values = _average(first, contrast.dim) - _average(second, contrast.dim)
+        values = average_present(first, contrast.dim) - average_present(second, contrast.dim)
         if counts is not None and contrast.dim in counts.dims:
             counts = None  # Whether the levels share their contacts is no longer known.
     if "trial" in values.dims and not keep_trials:
-        values = _average(values, "trial")
+        values = average_present(values, "trial")
 
     if grouping.contact_dims:
         values, counts = average_contacts(values, part, grouping)
@@ -170,9 +170,14 @@ def _split_levels(
     return [values.isel({dim: np.flatnonzero(is_among(labels, [level]))}) for level in levels]
 
 
-def _average(values: xr.Variable, dim: Hashable) -> xr.Variable:
+def average_present(values: xr.Variable, dim: Hashable) -> xr.Variable:
     """The mean along `dim` in double precision, without NaN and without a warning where all is NaN."""
     if values.sizes[dim] == 1:
         return values.squeeze(dim).astype(float)
     count = values.count(dim)
     return values.astype(float).sum(dim) / count.where(count > 0)
+
+
+def drop_time_marks(data: xr.DataArray) -> xr.DataArray:
+    """Keep all patients on the whole time axis. One whose trials are shorter is NaN after their end."""
+    return data.drop_vars(["time_part", "last_part"], errors="ignore")

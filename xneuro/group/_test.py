@@ -20,7 +20,7 @@ from xneuro._model.subjects import split
 from xneuro._stats import cohort
 from xneuro._stats.families import ALTERNATIVES
 from xneuro._stats.linear import Model
-from xneuro.group._effects import Effects, collect_effects, read_contrast
+from xneuro.group._effects import Effects, collect_effects, drop_time_marks, read_contrast
 from xneuro.group._regions import By
 from xneuro.group._sites import load_like
 
@@ -97,7 +97,7 @@ def test(
     is_fixed = effects == "fixed"
     _check_data(data, by, is_fixed, has_contrast=contrast is not None)
 
-    parts = {str(name): part for name, part in split(_drop_time_marks(data)).items()}
+    parts = {str(name): part for name, part in split(drop_time_marks(data)).items()}
     found = collect_effects(parts, by, read_contrast(parts, contrast), keep_trials=is_fixed)
     _check_patients(list(found.patients), is_fixed, contrast)
 
@@ -162,11 +162,6 @@ def _name_measure(data: xr.DataArray, contrast: Sequence[Any] | None) -> str:
     if contrast is not None:
         return f"{contrast[1]} − {contrast[2]}"
     return str(data.attrs.get("long_name", data.name or ""))
-
-
-def _drop_time_marks(data: xr.DataArray) -> xr.DataArray:
-    """Keep all patients on the whole time axis. One whose trials are shorter is NaN after their end."""
-    return data.drop_vars(["time_part", "last_part"], errors="ignore")
 
 
 def _check_patients(names: Sequence[str], is_fixed: bool, contrast: Sequence[Any] | None) -> None:

@@ -179,3 +179,20 @@ def test_the_two_halves_share_no_trial_and_split_alternating_conditions():
     ]
     assert (halves[0] != halves[1]).all()
     assert 0 < halves[0][::2].sum() < 20
+
+
+def test_skewed_noise_falls_below_its_baseline_no_more_often_than_the_level_says():
+    x = np.random.default_rng(14).exponential(size=(30, 400, 12))
+    found = made_trials(x).stats.evoked(baseline=(-0.4, -0.1), alternative="less", correction="none")
+    changes = x[..., 4:] - x[..., :4].mean(-1, keepdims=True)
+    assert (stats.ttest_1samp(changes, 0, alternative="less").pvalue <= 0.01).mean() > 0.017
+    assert (found["p"][:, 4:] <= 0.01).mean() < 0.013
+
+
+def test_skew_leaves_a_rise_and_symmetric_noise_to_students_t():
+    x = noise(15, 60)
+    x[:, 0] = np.exp(x[:, 0]).astype("f4")
+    x[:, 0, 4:] += 2
+    found = made_trials(x).stats.evoked(baseline=(-0.4, -0.1), correction="none")
+    expected = stats.ttest_1samp(x[..., 4:] - x[..., :4].mean(-1, keepdims=True), 0).pvalue
+    np.testing.assert_allclose(found["p"][:, 4:], expected, rtol=1e-3)

@@ -31,6 +31,9 @@ def evoked(
     flips the signs of whole trials, or of blocks of them if they overlap (Maris and Oostenveld 2007). A
     significant cluster shows that there is a response, and not exactly when it starts.
 
+    In skewed values, such as an amplitude with bursts, t overstates changes away from the long tail. Both p-values
+    then allow for that (Hall 1992), and ``t`` stays Student's.
+
     Parameters
     ----------
     %(measure)s

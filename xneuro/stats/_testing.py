@@ -24,10 +24,11 @@ from xneuro._model.schema import PAIR_DIMS, Data, text_array
 from xneuro._model.subjects import subject_prefix
 from xneuro._model.tasks import one_task
 from xneuro._stats.families import ALTERNATIVES, Family, student_p
-from xneuro._stats.linear import Difference, Estimate, Model, Slope
+from xneuro._stats.linear import Difference, Estimate, Mean, Model, Slope
 from xneuro._stats.permutation import max_statistic_p
 from xneuro._stats.streams import stream
 from xneuro.stats._measures import has_signal_variable, list_site_dims
+from xneuro.stats._skew import allow_for_skew
 
 _NOT_TESTED = "the patient lacks what the test compares"
 _CORRECTED_BY = {
@@ -172,6 +173,15 @@ def _observe(model: Model, values: np.ndarray) -> tuple[Estimate, np.ndarray]:
     return observed, observed.is_testable[0] & model.has_enough(~np.isnan(values))
 
 
+def _guard_skew(
+    model: Model, observed: Estimate, values: np.ndarray, neighbours: tuple[int, ...]
+) -> Estimate:
+    """The estimate to judge by. A mean's allows for skew, if there are neighbours from which to measure that."""
+    if isinstance(model, Mean) and neighbours:
+        return allow_for_skew(observed, values, model.units, neighbours[-1])
+    return observed
+
+
 def _fit_models(
     block: np.ndarray, n_site_dims: int, models: Sequence[Model], effect: str, alternative: str
 ) -> dict[str, np.ndarray]:
@@ -180,10 +190,11 @@ def _fit_models(
     for model in models:
         observed, tested = _observe(model, values)
         t = np.where(tested, observed.t, np.nan)
+        guarded = _guard_skew(model, observed, values, block.shape[n_site_dims + 1 :])
         fit = {
             effect: np.where(tested | observed.is_exact[0], observed.effect, np.nan),
             "t": t,
-            "p_uncorrected": student_p(t, observed.df, alternative),
+            "p_uncorrected": student_p(np.where(tested, guarded.t, np.nan), observed.df, alternative),
             "n_trials": np.count_nonzero(~np.isnan(values), axis=0),
         }
         if isinstance(model, Difference):
@@ -241,4 +252,5 @@ def _score_and_draw(
     def estimate(cells: slice, rows: slice) -> Estimate:
         return model.estimate(values[:, cells], draws[rows])
 
-    return family.score(observed, tested), family.draw_maxima(estimate, tested, settings.permutations)
+    score = family.score(_guard_skew(model, observed, values, shape[1:]), tested)
+    return score, family.draw_maxima(estimate, tested, settings.permutations)

@@ -5,6 +5,7 @@ import pandas as pd
 from matplotlib import pyplot
 
 import xneuro as xn
+from examples import seeg_learning
 
 SFREQ = 400
 
@@ -38,3 +39,17 @@ def test_high_gamma_selection_regression_and_the_test_find_the_planted_slope():
     ]
     [bar] = [line for line in figure.axes[0].lines if line.get_gid() == "significant"]
     np.testing.assert_allclose(bar.get_xdata(), [0.2, 0.6], atol=0.08)
+
+
+def test_seeg_learning_gives_the_known_table_and_the_insulas_cluster(data_folder, tmp_path):
+    table, over_time = seeg_learning.main(data_folder / "seeg-learning", tmp_path)
+    pyplot.close("all")
+    # Measured from the same files with a short SciPy script.
+    assert table.index.tolist() == ["aINS", "dlPFC", "lOFC", "vmPFC"]
+    assert table[["n_channels", "n_subjects"]].values.tolist() == [[28, 8], [16, 7], [5, 3], [5, 3]]
+    assert table["r"].round(3).tolist() == [-0.223, -0.191, 0.193, 0.005]
+    assert list(map(round, table["p_uncorrected"], [4, 3, 2, 2])) == [0.0001, 0.006, 0.37, 0.84]
+
+    insula = over_time.sel(region="aINS", predictor="PE")
+    assert insula["significant"].sel(time=slice(0.25, 0.7)).all()
+    assert not insula["significant"].sel(time=slice(None, 0.1)).any()

@@ -26,6 +26,7 @@ def in_an_empty_folder_without_figures(tmp_path, monkeypatch):
     """Figures take most of a report's time. The tests in a browser draw them."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sections, "standard_figures", lambda data: [])
+    monkeypatch.setattr(sections, "draw_planned", lambda plan: [])
 
 
 def page_of(results, **options):

@@ -23,6 +23,9 @@ CASES = [
     Case("group.map", lambda: cohort_trials(2), lambda d: d.group.map(lambda one: one.max("trial")), 30),
     Case("group.mean", lambda: courses(2), lambda d: d.group.mean("lobe"), 30),
     Case("group.pool", courses, lambda d: d.group.pool(), 70, pools_subjects=True),
+    Case(
+        "group.components", lambda: courses(4), lambda d: d.group.components(most=2), 170, pools_subjects=True
+    ),
     Case("group.test", courses, lambda d: d.group.test(), 80, pools_subjects=True),
     Case("group.test fixed", lambda: cohort_trials(3), fixed, 70, pools_subjects=True),
 ]

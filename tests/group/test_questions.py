@@ -91,7 +91,7 @@ def test_the_test_is_scipys_on_the_patients_who_have_both_conditions(cohort):
 def made_pairs():
     def one(names, regions):
         values = np.arange(len(names) ** 2.0).reshape(len(names), -1)
-        coords = {end: names for end in ("source", "target")}
+        coords = dict.fromkeys(("source", "target"), names)
         coords |= {f"{end}_region": (end, regions) for end in ("source", "target")}
         return xr.DataArray(values, coords, ("source", "target"), name="pdc")
 

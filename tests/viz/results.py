@@ -100,10 +100,18 @@ def results(count, space="MNI305"):
     signal = rng.normal(0, 2e-5, (count, 2400)) + np.cumsum(rng.normal(0, 2e-6, (count, 2400)), axis=1)
     recording = xn.from_array(signal * good.values[:, None], 200, channels=table, events=events)
     regions = [LONG + "gyrus", AWKWARD[0], AWKWARD[1]]
+    types = tested_across(rng, component=[1, 2], condition=CONDITIONS, time=TIME)
     ends = {f"{end}_region": regions for end in ("source", "target")}
     return {
         "regions": tested_across(rng, condition=CONDITIONS, region=regions, time=TIME),
         "region maps": tested_across(rng, region=regions[1:], freq=axes["freq"][1], time=TIME),
+        "region types": xr.Dataset(
+            {
+                "course": abs(types["mean"]),
+                "n_subjects": ("component", [7, 1]),
+                "n_channels": ("component", [30, 1]),
+            }
+        ),
         "region pairs": tested_across(rng, **ends),
         "recording": recording.compute(),
         "trials": recording.prep.epoch(-0.2, 0.6).compute(),
@@ -187,6 +195,7 @@ FIGURES = {
     "maps regions": ("region maps", lambda d, **o: d.viz.maps(**o)),
     "matrix regions": ("region pairs", lambda d, **o: d.viz.matrix(**o)),
     "patients": ("regions", lambda d, **o: d.isel(condition=0, time=0).viz.patients(**o)),
+    "components": ("region types", lambda d, **o: d.viz.components(**o)),
     "coverage": ("recording", lambda d, **o: d.viz.coverage(**o)),
     "electrodes": ("latencies", lambda d, **o: d.viz.electrodes(labels=True, **o)),
     "electrodes region": ("recording", lambda d, **o: d.viz.electrodes("region", style="surface", **o)),

@@ -19,7 +19,7 @@ NOT_BY_CHANNEL = {"connection", "density", "node", "fit", "decoding", "roc", "ph
 NOT_BY_CHANNEL |= {name for name, (kind, _) in FIGURES.items() if kind.startswith("region")}
 UNLABELLED = {"spectrum", "locking", "phases", "fit", "decoding"}
 PANELS = {"electrodes over time": 6, "arrows nodes": 2, "distances": 2}
-PANELS |= {"courses regions": 6, "maps regions": 2}
+PANELS |= {"courses regions": 6, "maps regions": 2, "components": 2}
 
 
 @pytest.mark.parametrize(

@@ -120,7 +120,8 @@ def _measure_errors(values: np.ndarray, fewer: np.ndarray, more: np.ndarray, n_t
     surrogates = [fitted + np.roll(residuals, shift, axis=-1).reshape(values.shape) for shift in shifts]
     versions = np.concatenate([values, *surrogates])
     errors = [
-        np.nansum((versions - fit_weights(versions, courses).fitted) ** 2, axis=1) for courses in (fewer, more)
+        np.nansum((versions - fit_weights(versions, courses).fitted) ** 2, axis=1)
+        for courses in (fewer, more)
     ]
     by_version = np.reshape(errors, (2, -1, len(values)))
     return np.stack([by_version[:, 0], by_version[:, 1:].mean(axis=1)])

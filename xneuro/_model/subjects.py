@@ -144,7 +144,7 @@ def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.D
         if name not in ("time_part", "last_part") and not empty.intersection(variable.dims)
     }
     attrs = dict(study.attrs)
-    if "drop_log" in attrs and "subject" in variables:
+    if "drop_log" in attrs and "subject" in variables and not variables["subject"].ndim:
         name = str(variables["subject"].values)
         mine = [row for owner, row in _parse_owners(attrs.pop("drop_log")) if owner in (name, None)]
         attrs |= {"drop_log": json.dumps(mine)} if mine else {}

@@ -15,6 +15,7 @@ from xneuro._model.events import is_missing
 from xneuro._model.history import history_of
 from xneuro._model.schema import PAIR_DIMS, Data
 from xneuro.viz._canvas import detached
+from xneuro.viz._cohort import find_region_dims, is_group_test
 from xneuro.viz._panels import as_dataset, grouping_dim, variable_of
 from xneuro.viz.anatomy import channel_table, template_positions
 
@@ -36,10 +37,15 @@ class Captioned(NamedTuple):
 def standard_figures(data: Data) -> Iterator[Captioned]:
     """The usual figures of one subject's recording, trials or result; none for data of an unknown kind.
 
-    If the data does not allow some of them, an InputError says why, after all the others have been given.
+    A test across patients counts as one subject's result here.
     """
+    return draw_planned(_plan(as_dataset(data)))
+
+
+def draw_planned(plan: Plan) -> Iterator[Captioned]:
+    """Each figure of `plan`. If the data does not allow some, an InputError says why, after all the others."""
     refused = []
-    for title, caption, draw in _plan(as_dataset(data)):
+    for title, caption, draw in plan:
         try:
             with detached():
                 figure = draw()
@@ -55,6 +61,10 @@ def _plan(data: xr.Dataset) -> Plan:
     names, dims = set(data.data_vars), set(data.dims)
     if "signal" in names:
         return _recording(data)
+    if is_group_test(data):
+        return _group_test(data)
+    if {"explained", "type"} <= names:
+        return iter(())  # The components are drawn once, for the whole study.
     if "unique" in names:
         return _encoding(data)
     if "accuracy" in names:
@@ -70,7 +80,7 @@ def _plan(data: xr.Dataset) -> Plan:
     return _channels(data) if "channel" in dims and names else iter(())
 
 
-def _test(data: xr.Dataset) -> str:
+def describe_test(data: xr.Dataset) -> str:
     """Such as "p ≤ 0.01, correction: fdr"."""
     attrs = data["p"].attrs if "p" in data.data_vars else {}
     if "alpha" not in attrs:
@@ -106,6 +116,26 @@ def _recording(data: xr.Dataset) -> Plan:
     yield "Spectra", caption, partial(viz.spectrum, data)
 
 
+def _group_test(data: xr.Dataset) -> Plan:
+    dims, test = data["mean"].dims, describe_test(data)
+    if "time" in dims and "freq" in dims:
+        caption = f"The mean over patients. Lines enclose significant values ({test})."
+        yield "Maps by region", caption, partial(viz.maps, data)
+    elif "time" in dims:
+        caption = f"The mean over patients, with its 95% interval. Bars lie under significant times ({test})."
+        yield "Courses by region", caption, partial(viz.courses, data)
+    else:
+        if {dim.partition("_")[0] for dim in find_region_dims(data)} >= set(PAIR_DIMS):
+            caption = (
+                f"The mean over patients. Significant pairs are outlined ({test}), and grey is untested."
+            )
+            yield "Pairs of regions", caption, partial(viz.matrix, data)
+        caption = (
+            f"Each patient's mean, and their mean with its 95% interval; filled if significant ({test})."
+        )
+        yield "Patients by region", caption, partial(viz.patients, data)
+
+
 def _each_condition(data: xr.Dataset, name: str) -> Iterator[tuple[str, xr.Dataset]]:
     dim = grouping_dim(data, name)
     if dim is None:
@@ -121,11 +151,9 @@ def _channels(data: xr.Dataset) -> Plan:
     except InputError:
         return
     sizes, tested = data[name].sizes, "significant" in data.data_vars
-    ringed = f" Rings mark significance ({_test(data)})." * tested
+    ringed = f" Rings mark significance ({describe_test(data)})." * tested
     if "pac" in data.data_vars:
-        caption = (
-            f"Phase–amplitude coupling of each channel; filled or outlined if significant ({_test(data)})."
-        )
+        caption = f"Phase–amplitude coupling of each channel; filled or outlined if significant ({describe_test(data)})."
         yield "Coupling", caption, partial(viz.coupling, data)
     elif name == "onset":
         caption = (
@@ -133,17 +161,18 @@ def _channels(data: xr.Dataset) -> Plan:
         )
         yield "Latencies", caption, partial(viz.latencies, data)
     elif "time" in sizes and "freq" in sizes:
-        outlined = f" Lines enclose significant values ({_test(data)})." * tested
+        outlined = f" Lines enclose significant values ({describe_test(data)})." * tested
         for suffix, selection in _each_condition(data, name):
             caption = f"Each channel's map, laid out by shaft or grid.{outlined}"
             yield f"Time–frequency maps{suffix}", caption, partial(viz.maps, selection)
         return
     elif "time" in sizes:
-        bars = f" Bars lie under significant times ({_test(data)})." * tested
+        bars = f" Bars lie under significant times ({describe_test(data)})." * tested
         apart = sizes.get("band", 0) > 1 and grouping_dim(data, name) is not None
         for band in data["band"].values[-_MOST_GRIDS:] if apart else [None]:
             selection, suffix = (data.sel(band=band), f": {band}") if apart else (data, "")
-            yield f"Time courses{suffix}", f"Each channel's mean ± SE.{bars}", partial(viz.courses, selection)
+            shown = "mean ± SE" if "trial" in sizes or f"{name}_se" in data.data_vars else "course"
+            yield f"Time courses{suffix}", f"Each channel's {shown}.{bars}", partial(viz.courses, selection)
         for suffix, selection in list(_each_condition(data, name))[:2]:
             caption = f"Means over successive spans of time, {_where(data)}.{ringed}"
             yield f"Over time{suffix}", caption, partial(viz.electrodes, selection)
@@ -173,7 +202,9 @@ def _pairs(data: xr.Dataset) -> Plan:
     if steps and steps[-1].get("call") == "erc.mvar":
         return
     if "significant" in data.data_vars:
-        caption = f"Significant connections ({_test(data)}), {_where(data)}. Wider arrows changed more."
+        caption = (
+            f"Significant connections ({describe_test(data)}), {_where(data)}. Wider arrows changed more."
+        )
         yield "Connections", caption, partial(viz.arrows, data)
         caption = (
             "The change from baseline of every pair. Significant ones are outlined, and grey is missing."
@@ -211,9 +242,11 @@ def _network(data: xr.Dataset) -> Plan:
 
 
 def _regression(data: xr.Dataset) -> Plan:
-    caption = f"The held-out correlation of each fold, and their mean; filled if significant ({_test(data)})."
+    caption = f"The held-out correlation of each fold, and their mean; filled if significant ({describe_test(data)})."
     if "channel" in data["mean_r"].dims:
-        where = f"Each channel's own held-out r, {_where(data)}. Rings mark significance ({_test(data)})."
+        where = (
+            f"Each channel's own held-out r, {_where(data)}. Rings mark significance ({describe_test(data)})."
+        )
         yield "By channel", where, partial(viz.electrodes, data, "mean_r")
     else:
         yield "Fit", "The first 30 s of the target and of its held-out prediction.", partial(viz.fit, data)
@@ -225,12 +258,12 @@ def _regression(data: xr.Dataset) -> Plan:
 def _encoding(data: xr.Dataset) -> Plan:
     tested = "significant" in data.data_vars
     if "time" in data["r"].dims:
-        bars = f" Bars lie under significant times ({_test(data)})." * tested
+        bars = f" Bars lie under significant times ({describe_test(data)})." * tested
         yield "Prediction", f"Each channel's held-out r at each time.{bars}", partial(viz.courses, data, "r")
         caption = "The held-out share of variance that is lost without each feature space."
         yield "Unique variance", caption, partial(viz.courses, data, "unique", by="space")
     else:
-        ringed = f" Rings mark significance ({_test(data)})." * tested
+        ringed = f" Rings mark significance ({describe_test(data)})." * tested
         yield (
             "Prediction",
             f"Each channel's held-out r, {_where(data)}.{ringed}",
@@ -248,10 +281,10 @@ def _encoding(data: xr.Dataset) -> Plan:
 def _decoder(data: xr.Dataset) -> Plan:
     sizes = data["accuracy"].sizes
     if "time" in sizes:
-        caption = f"Balanced accuracy at each time; red where significant ({_test(data)})."
+        caption = f"Balanced accuracy at each time; red where significant ({describe_test(data)})."
         yield "Decoding over time", caption, partial(viz.decoding, data)
         return
-    filled = f" Filled dots are significant ({_test(data)})." * ("significant" in data.data_vars)
+    filled = f" Filled dots are significant ({describe_test(data)})." * ("significant" in data.data_vars)
     yield "Accuracy", f"Balanced accuracy on held-out data.{filled}", partial(viz.scores, data)
     if "channel" in sizes:
         caption = f"The accuracy from each channel alone, {_where(data)}."

@@ -18,10 +18,11 @@ from markupsafe import Markup
 
 from xneuro._model.errors import InputError, StoreError, StoreExistsError
 from xneuro._model.version import __version__
+from xneuro._report.cohort import identify_cohort
 from xneuro._report.methods import references
 from xneuro._report.scenes import brain
-from xneuro._report.sections import Section, section_of
-from xneuro._report.sources import Sources, named_items
+from xneuro._report.sections import Section, cohort_section, section_of
+from xneuro._report.sources import Sources, load_if_small, named_items
 from xneuro.io.store.layout import PathLike
 
 # How a page is known for a report, which the next one may replace.
@@ -38,34 +39,53 @@ def report(
     progress: bool = True,
     storage_options: Mapping[str, Any] | None = None,
 ) -> Path:
-    """Write one HTML page that works offline, and return its path. This computes whatever is lazy.
+    """Write one HTML page that works offline. This computes whatever is lazy.
 
     The page has each item's quality and drop log, its figures, tables that sort and export as CSV, and a
-    methods paragraph from its history; and a brain that turns, if contacts have positions in an MNI space.
+    methods paragraph from its history. Several patients get a section on their cohort, and contacts with
+    positions in an MNI space a brain that turns.
 
     Parameters
     ----------
-    results
-        A study, trials, a result or a store's path; a list of them; or a dict of them by heading. A
-        DataFrame or a Matplotlib figure is shown as it is.
-    path
+    results : Dataset, DataArray, path, DataFrame or Figure; or a list or dict of them
+        Studies, trials, results or their stores. A dict's keys become the headings. A DataFrame or a Matplotlib
+        figure is shown as it is.
+    path : str or pathlib.Path, default "report.html"
         The file to write. An earlier report there is replaced.
-    title
+    title : str, default "xneuro report"
         The page's heading.
-    overwrite
+    overwrite : bool, default False
         Also replace a file that is no report.
-    progress
+    progress : bool, default True
         Name each item on standard error as its turn comes.
-    storage_options
+    storage_options : dict, optional
         Passed to fsspec for stores that are URLs.
+
+    Returns
+    -------
+    pathlib.Path
+        The page.
+
+    Examples
+    --------
+    >>> table = pd.DataFrame({"subject": ["01", "02"], "age": [24, 41]})
+    >>> xn.report({"Patients": table}, "report.html", progress=False).name
+    'report.html'
     """
     target = _target(path, overwrite)
     items = named_items(results, storage_options)
     sections = []
+    cohorts: set[str] = set()
+    has_several = len({identify_cohort(item) for _, item in items} - {None}) > 1
     for number, (name, item) in enumerate(items, 1):
         if progress:
             line = "".join(c if c.isprintable() else " " for c in name)
             print(f"Report, {number} of {len(items)}: {line}", file=sys.stderr, flush=True)
+        cohort = identify_cohort(item)
+        if cohort is not None and cohort not in cohorts:
+            cohorts.add(cohort)
+            item = load_if_small(item)
+            sections.append(cohort_section(f"Cohort of {name}" if has_several else "Cohort", item))
         sections.append(section_of(name, item))
     _write(target, _page(str(title), sections))
     return target

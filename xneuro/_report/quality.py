@@ -12,6 +12,7 @@ from xneuro._model.drop_table import drop_log
 from xneuro._model.marks import KINDS, marks_of
 from xneuro._model.recording import signal_of
 from xneuro._model.schema import Data, is_reason
+from xneuro._model.subjects import subject_of
 from xneuro._model.tasks import meta
 from xneuro._model.timing import rate_of, segments_of, sfreq_of, times_of
 from xneuro._report.sources import is_recording
@@ -29,8 +30,12 @@ _LABELS = ["kind", "region", "tissue", "hemisphere", "x", "y", "z", "space"]
 
 def quality_tables(data: Data) -> Iterator[Table]:
     """One subject's counts and drop log; and for a recording, its channels and events."""
-    dropped = drop_log(data).drop(columns="subject")
-    if counts := _counts(data, dropped):
+    dropped = drop_log(data)
+    # A test across patients has no subject of its own, and its log names the patient of each entry.
+    is_of_several = subject_of(data) is None and (dropped["subject"] != "").any()
+    if not is_of_several:
+        dropped = dropped.drop(columns="subject")
+    if not is_of_several and (counts := _counts(data, dropped)):
         yield Table("Overview", pd.DataFrame([counts]))
     yield Table("Drop log", dropped, empty="Nothing was left out.")
     if len(artifacts := _count_artifacts(data)):

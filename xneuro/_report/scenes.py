@@ -17,7 +17,20 @@ from xneuro.viz._panels import as_dataset
 from xneuro.viz.anatomy import channel_table, mesh, template_positions
 
 # The variable that colours the contacts is the first of these that a result has.
-_VALUES = ("onset", "mean_r", "accuracy", "coreness", "pac", "itc", "z", "r", "out_strength")
+_VALUES = (
+    "onset",
+    "mean_r",
+    "accuracy",
+    "coreness",
+    "pac",
+    "itc",
+    "z",
+    "beta",
+    "r",
+    "out_strength",
+    "change",
+    "explained",
+)
 _SWEPT = ("time", "freq", "lag")
 _MOST_LAYERS = 64
 _MOST_ARROWS = 100

@@ -3,20 +3,23 @@
 import base64
 import io
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import pandas as pd
+import xarray as xr
 from matplotlib.figure import Figure
 
 from xneuro._model.errors import InputError
 from xneuro._model.history import history_of
 from xneuro._model.schema import Data
 from xneuro._report import scenes
-from xneuro._report.figures import standard_figures
+from xneuro._report.cohort import cohort_tables, plan_cohort, plan_study
+from xneuro._report.figures import Captioned, draw_planned, standard_figures
 from xneuro._report.methods import Methods, design_notes, methods_of
 from xneuro._report.quality import quality_tables
-from xneuro._report.sources import Item, computed_subjects, is_recording
+from xneuro._report.sources import Item, computed_subjects, is_recording, load_if_small
 from xneuro._report.tables import Table, joined, result_tables
 
 _DPI = 110
@@ -56,24 +59,53 @@ def section_of(name: str, item: Item) -> Section:
         return Section(name, tables=[Table(name, rows).cut(_MOST_ROWS)])
     section = Section(name, methods=methods_of(history_of(item), design_notes(item)))
     most = max(_MOST_ROWS // max(item.sizes.get("subject", 1), 1), _ROWS_A_SUBJECT)
+    item = load_if_small(item)
+    if pictures := _pictures(draw_planned(plan_study(item)), section, ""):
+        section.pictures[""] = pictures
+    item, shared_tables = _set_shared_apart(item)
     tables, quality, placed = {}, {}, {}
     for subject, part in computed_subjects(item):
         quality[subject] = [table.cut(most) for table in quality_tables(part)]
         tables[subject] = [] if is_recording(part) else list(result_tables(part, most))
         placed[subject] = scenes.placed(part)
-        if pictures := _pictures(part, section, subject):
+        if pictures := _pictures(standard_figures(part), section, subject):
             section.pictures[subject] = pictures
-    section.tables, section.quality = joined(tables), joined(quality)
+    section.tables, section.quality = shared_tables + joined(tables), joined(quality)
     section.scene = scenes.scene(name, placed)
     section.unplaced = sum(own.unplaced for own in placed.values())
     return section
 
 
-def _pictures(data: Data, section: Section, subject: str) -> list[Picture]:
-    """A subject's figures. One that its data cannot give is noted, and costs the others nothing."""
+def cohort_section(name: str, data: Data) -> Section:
+    """Who the patients of `data` are, and what their contacts cover."""
+    section = Section(name)
+    try:
+        section.tables = cohort_tables(data)
+    except InputError as error:
+        section.notes.append(str(error))
+        return section
+    section.pictures[""] = _pictures(draw_planned(plan_cohort(data)), section, "")
+    return section
+
+
+def _set_shared_apart(data: Data) -> tuple[Data, list[Table]]:
+    """Components without the variables that are about all patients, and the tables of those."""
+    if not isinstance(data, xr.Dataset) or not {"course", "type"} <= set(data.data_vars):
+        return data, []
+    shared = [
+        name for name, variable in data.data_vars.items() if not {"subject", "channel"} & {*variable.dims}
+    ]
+    counts = data[["n_subjects", "n_channels"]].compute()
+    found = data["course"].notnull().any([dim for dim in data["course"].dims if dim != "component"]).values
+    tables = list(result_tables(counts.isel(component=found), _MOST_ROWS))
+    return data.drop_vars(shared).isel(component=found), tables
+
+
+def _pictures(figures: Iterable[Captioned], section: Section, subject: str) -> list[Picture]:
+    """A subject's figures, or a study's. One that the data cannot give is noted, and costs the others nothing."""
     pictures = []
     try:
-        for title, caption, figure in standard_figures(data):
+        for title, caption, figure in figures:
             pictures.append(_picture(title, caption, figure))
     except InputError as error:
         section.notes.append(f"Figures are missing{f' for subject {subject}' if subject else ''}: {error}")

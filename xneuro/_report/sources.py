@@ -50,10 +50,13 @@ def is_recording(data: Data) -> bool:
     return isinstance(data, xr.Dataset) and "signal" in data and {"channel", "time"} <= {*data["signal"].dims}
 
 
+def load_if_small(data: Data) -> Data:
+    """A result in memory if all its subjects fit there at once, and anything else as it is."""
+    return data.compute() if not is_recording(data) and data.nbytes <= MOST_BYTES else data
+
+
 def computed_subjects(data: Data) -> Iterator[tuple[str, Data]]:
     """Each subject's name and data: a result in memory, a recording as it is."""
-    if not is_recording(data) and data.nbytes <= MOST_BYTES:
-        data = data.compute()
     for name, part in split(data).items():  # type: ignore[type-var]
         yield name or "", mask_bad(part) if is_recording(part) else part.compute()  # type: ignore[arg-type]
 

@@ -17,7 +17,7 @@ from xneuro.viz._panels import as_dataset
 # Along these a table is a curve, which a figure shows better. It is listed only if it is short.
 _CURVES = {"time", "lag"}
 _LONGEST_CURVE = 1000
-_EFFECTS = ("z", "accuracy", "itc", "r")
+_EFFECTS = ("z", "accuracy", "itc", "beta", "r", "mean", "change")
 _NOTHING = "Nothing is significant."
 
 
@@ -120,6 +120,12 @@ def _labels(data: Data, index: Mapping[str, np.ndarray]) -> dict[str, np.ndarray
     """The columns that say where each row lies: its dimensions' labels, and its channels' regions."""
     columns = {_header(dim, data[dim]): data[dim].values[at] for dim, at in index.items()}
     for dim, at in index.items():
+        if dim in ("site", "pair") and dim not in data.coords:
+            names = ("subject", "channel", *PAIR_DIMS, "region", "source_region", "target_region")
+            del columns[dim]
+            columns |= {
+                name: data[name].values[at] for name in names if name in data.coords and data[name].ndim
+            }
         name = "region" if dim == "channel" else f"{dim}_region"
         if name in data.coords and data[name].dims == (dim,) and (data[name].values != "").any():
             columns[name] = data[name].values[at]
@@ -173,7 +179,7 @@ def _stretches(group: xr.Dataset) -> Table:
     if effect is not None:
         peaks = starts + np.array([abs(run).argmax() for run in runs(effect)], dtype=int)
         rows["peak (s)"] = times[peaks]
-        for name in [effect, *({"percent"} & set(group.data_vars))]:
+        for name in [effect, *({"percent", "n_subjects"} & set(group.data_vars))]:
             rows[f"{_header(str(name), group[name])} at peak"] = group[name].values.reshape(flat.shape)[
                 series, peaks
             ]

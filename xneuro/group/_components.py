@@ -92,7 +92,9 @@ def components(data: Data, n: int | None = None, *, most: int = 8) -> xr.Dataset
     labels["component"] = coordinate("component", "component", 1 + np.arange(n or most))
     if n is None:
         labels["n_components"] = coordinate("n_components", "n_components", 1 + np.arange(most))
-    shared = {name: variable for name, variable in found.items() if not {"site", "patient"} & {*variable.dims}}
+    shared = {
+        name: variable for name, variable in found.items() if not {"site", "patient"} & {*variable.dims}
+    }
     return load_like(data, result.assign(shared).assign_coords(labels))
 
 
@@ -120,7 +122,9 @@ def _fit_lazily(
     parts: Mapping[Any, xr.DataArray], dims: Sequence[str], n: int | None, most: int, units: str
 ) -> dict[str, xr.Variable]:
     """The results, with all patients' contacts along `site`."""
-    means = [average_present(p.variable, "trial") if "trial" in p.dims else p.variable for p in parts.values()]
+    means = [
+        average_present(p.variable, "trial") if "trial" in p.dims else p.variable for p in parts.values()
+    ]
     sizes = {dim: means[0].sizes[dim] for dim in dims}
     sizes |= {"site": sum(mean.sizes["channel"] for mean in means), "patient": len(parts)}
     sizes |= {"component": n or most, "n_components": most}
@@ -174,7 +178,9 @@ def _find_components(*patients: np.ndarray, n: int | None, most: int) -> dict[st
     squares = np.nansum(values**2, axis=1)
     usable = squares > 0
     if not (values > 0).any():
-        raise InputError("No course rises above 0, so there are no non-negative components. Pass rises from rest.")
+        raise InputError(
+            "No course rises above 0, so there are no non-negative components. Pass rises from rest."
+        )
     scales = np.sqrt(np.bincount(owners, squares))[owners[usable], None]
     scaled = values[usable] / scales
 
@@ -183,7 +189,9 @@ def _find_components(*patients: np.ndarray, n: int | None, most: int) -> dict[st
     if n is None:
         present, numbers = np.unique(owners[usable], return_inverse=True)
         if len(present) < FEWEST_RANDOM:
-            raise InputError(f"Only {len(present)} patients have values, too few to choose the number by. Give n.")
+            raise InputError(
+                f"Only {len(present)} patients have values, too few to choose the number by. Give n."
+            )
         gains = measure_gains(scaled, numbers, most, shape[-1])
         found["gain"], found["chance_gain"] = np.full((2, len(patients), most), np.nan)
         found["gain"][present], found["chance_gain"][present] = gains

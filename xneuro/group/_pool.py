@@ -1,5 +1,6 @@
 """All patients' contacts along one dimension."""
 
+import json
 import math
 from typing import Any
 
@@ -11,6 +12,7 @@ from xneuro._model.errors import InputError
 from xneuro._model.padding import is_padding
 from xneuro._model.schema import PAIR_DIMS, Labelled
 from xneuro._model.subjects import as_dataset, like
+from xneuro._model.tasks import one_task
 from xneuro.group._sites import find_contact_dims
 
 
@@ -53,6 +55,8 @@ def pool(data: Labelled) -> Labelled:
     study = as_dataset(data)
     if contact_dims == ("channel",):
         study = study.drop_dims(PAIR_DIMS, errors="ignore")
+    if "late_drops" in study.coords and study["late_drops"].dims == ("subject",):
+        study = study.assign_coords(late_drops=_pool_logs(study["late_drops"]))
     dims = [dim for dim in ("subject", *contact_dims) if dim in study.dims]
     positions = dict(zip(dims, np.nonzero(_find_real(study, dims)), strict=True))
 
@@ -65,6 +69,20 @@ def pool(data: Labelled) -> Labelled:
     used = {dim for variable in values.values() for dim in variable.dims}
     coords = {name: variable for name, variable in variables.items() if set(variable.dims) <= used}
     return like(data, xr.Dataset(values, coords, study.attrs))
+
+
+def _pool_logs(logs: xr.DataArray) -> xr.Variable:
+    """The subjects' logs of drops as one, whose entries name their subject."""
+    names = logs["subject"].values.tolist()
+    if logs.chunks is None:
+        return xr.Variable((), _join_logs(logs.values, names))
+    return xr.Variable((), one_task(_join_logs, logs.data, shape=(), dtype=object, names=names))
+
+
+def _join_logs(logs: np.ndarray, names: list[str]) -> np.ndarray:
+    subjects = zip(names, logs, strict=True)
+    entries = [entry | {"subject": name} for name, log in subjects for entry in json.loads(log or "[]")]
+    return np.array(json.dumps(entries) if entries else "", dtype=object)
 
 
 def _find_real(study: xr.Dataset, dims: list[str]) -> np.ndarray:

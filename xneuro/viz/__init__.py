@@ -8,6 +8,7 @@ from xneuro.viz._arrows import arrows as arrows
 from xneuro.viz._communities import communities as communities
 from xneuro.viz._comparison import comparison as comparison
 from xneuro.viz._comparisons import comparisons as comparisons
+from xneuro.viz._components import components as components
 from xneuro.viz._confusion import confusion as confusion
 from xneuro.viz._connection import connection as connection
 from xneuro.viz._coreness import coreness as coreness

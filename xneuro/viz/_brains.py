@@ -13,6 +13,7 @@ from xneuro.viz._wording import number, shortened
 _MOST_KEYS = 40
 _FIXED: dict[str, dict[Any, str]] = {"status": {"good": BLUE, "bad": "white"}, "community": {0: "white"}}
 _FIXED |= {"contact_in": {"none": "white"}, "region_in": {"none": "white"}}
+_FIXED["type"] = dict(enumerate(categories(10), 1))
 
 
 class Colouring:
@@ -55,4 +56,4 @@ class Colouring:
 
 def is_category(name: str, values: np.ndarray) -> bool:
     """Whether values name things, and have no size."""
-    return values.dtype.kind != "f" or name == "community"
+    return values.dtype.kind != "f" or name in ("community", "type")

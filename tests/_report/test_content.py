@@ -146,6 +146,8 @@ REQUIRED = {
     "predictors": ["surprisal"],
     "function": "f",
     "labels": {"region": "STG"},
+    "atlas": "aparc+aseg.mgz",
+    "features": {"sound": "AUDIO"},
 }
 
 
@@ -165,6 +167,8 @@ def test_every_analysis_has_a_sentence_that_fits_its_arguments(call, function):
         "prep.filter": {"l_freq": 1},
         "prep.exclude": {"channels": "A1"},
         "prep.reject": {"z": 5},
+        "prep.keep": {"channels": ["A1"]},
+        "prep.label_anatomy": {"by_subject": False},
     }.get(call, {})
     text = sentence(call, plain(arguments), cited := [])
     assert text[0].isupper()

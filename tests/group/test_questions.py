@@ -88,6 +88,50 @@ def test_the_test_is_scipys_on_the_patients_who_have_both_conditions(cohort):
         np.testing.assert_allclose([found["low"], found["high"]], expected.confidence_interval())
 
 
+def random_pairs(seed):
+    """Single trials on (trial, source, target). Patients differ in all three, and some lack a condition."""
+    rng = np.random.default_rng(seed)
+    patients = {}
+    for name in "ABCDEF":
+        n_trials, n_channels = rng.integers(3, 8), rng.integers(2, 6)
+        values = rng.normal(size=(n_trials, n_channels, n_channels))
+        values[2:][rng.random(n_trials - 2) < 0.3] = np.nan
+        conditions = CONDITIONS if name < "E" else [rng.choice(CONDITIONS)]
+        regions = np.array(["X", "Y", *rng.choice(["X", "Y", "Z"], n_channels - 2)], dtype=object)
+        coords = {"condition": ("trial", np.resize(conditions, n_trials).astype(object))}
+        for end in ("source", "target"):
+            coords |= {end: [f"{name}{k}" for k in range(n_channels)], f"{end}_region": (end, regions)}
+        patients[name] = xr.DataArray(values, coords, ("trial", "source", "target"), name="pdc")
+    return patients
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_trials_of_pairs_give_what_pandas_gives_on_the_unpadded_rows(seed):
+    patients = random_pairs(seed)
+    study = xn.stack_subjects(patients)
+    study = study.chunk().transpose("target", ...) if seed % 2 else study
+    rows = pd.concat(one.to_dataframe().reset_index().assign(subject=name) for name, one in patients.items())
+    keys = ["subject", "trial", "source", "target"]
+    np.testing.assert_array_equal(study.group.table().sort_values(keys)["pdc"], rows.sort_values(keys)["pdc"])
+
+    ends = ["source_region", "target_region"]
+    rows = rows[rows["source"] != rows["target"]]
+    means = rows.groupby([*ends, "subject", "condition"])["pdc"].mean().unstack("condition")
+    differences = (means["VP"] - means["NP"]).dropna()
+    result = study.group.test(contrast=("condition", "VP", "NP"), correction="none").compute()
+    assert result["n_subjects"].sum() == len(differences)
+    for (source, target), own in differences.groupby(ends):
+        found = result.sel(source_region=source, target_region=target)
+        assert found["n_subjects"] == len(own)
+        np.testing.assert_allclose(found["p"], stats.ttest_1samp(own, 0).pvalue if len(own) > 2 else np.nan)
+
+
+def test_pooling_keeps_each_patients_log_of_drops():
+    trials = xn.simulate.cohort(subjects=2, trials=12).prep.epoch(-0.2, 0.4).prep.reject({"02": [3]})
+    log = xn.drop_log(trials.stats.responsive().group.pool())
+    assert log[["subject", "kind", "item"]].values.tolist() == [["02", "trial", "3"]]
+
+
 def made_pairs():
     def one(names, regions):
         values = np.arange(len(names) ** 2.0).reshape(len(names), -1)

@@ -196,3 +196,24 @@ def test_skew_leaves_a_rise_and_symmetric_noise_to_students_t():
     found = made_trials(x).stats.evoked(baseline=(-0.4, -0.1), correction="none")
     expected = stats.ttest_1samp(x[..., 4:] - x[..., :4].mean(-1, keepdims=True), 0).pvalue
     np.testing.assert_allclose(found["p"][:, 4:], expected, rtol=1e-3)
+
+
+def test_a_test_across_patients_of_what_the_contacts_were_chosen_for_is_warned_of(recwarn):
+    x = noise(16)
+    x[..., 5:] += 2
+    study = xn.stack_subjects(
+        {name: made_trials(x + k, condition=["a", "b"] * 20) for k, name in enumerate("ABC")}
+    )
+    active = study.stats.responsive()
+    chosen = study.prep.keep(active["significant"])["signal"]
+    chosen.group.test(None, contrast=("condition", "a", "b"), correction="fdr")
+    active["change"].group.test(None, correction="fdr")
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="circular"):
+        chosen.group.test(None, correction="fdr")
+
+
+def test_means_of_regions_are_a_measure_like_any_other():
+    x = noise(17)
+    found = made_trials(x).group.mean(None).stats.evoked(baseline=None, correction="none")
+    np.testing.assert_allclose(found["t"], stats.ttest_1samp(x.mean(axis=1), 0).statistic, atol=1e-5)

@@ -153,7 +153,8 @@ def _channels(data: xr.Dataset) -> Plan:
     sizes, tested = data[name].sizes, "significant" in data.data_vars
     ringed = f" Rings mark significance ({describe_test(data)})." * tested
     if "pac" in data.data_vars:
-        caption = f"Phase–amplitude coupling of each channel; filled or outlined if significant ({describe_test(data)})."
+        caption = f"""Phase–amplitude coupling of each channel; filled or outlined if significant
+            ({describe_test(data)})."""
         yield "Coupling", caption, partial(viz.coupling, data)
     elif name == "onset":
         caption = (

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xneuro._analysis.calls import recorded
+from xneuro._analysis.circularity import RESPONSE, list_tested_effects, warn_if_circular
 from xneuro._analysis.design import note_design
 from xneuro._analysis.options import check_between, check_choice, check_level
 from xneuro._analysis.outputs import Output, map_kernel
@@ -20,7 +21,7 @@ from xneuro._model.subjects import split
 from xneuro._stats import cohort
 from xneuro._stats.families import ALTERNATIVES
 from xneuro._stats.linear import Model
-from xneuro.group._effects import Effects, collect_effects, drop_time_marks, read_contrast
+from xneuro.group._effects import Contrast, Effects, collect_effects, drop_time_marks, read_contrast
 from xneuro.group._regions import By
 from xneuro.group._sites import load_like
 
@@ -98,7 +99,9 @@ def test(
     _check_data(data, by, is_fixed, has_contrast=contrast is not None)
 
     parts = {str(name): part for name, part in split(drop_time_marks(data)).items()}
-    found = collect_effects(parts, by, read_contrast(parts, contrast), keep_trials=is_fixed)
+    levels = read_contrast(parts, contrast)
+    found = collect_effects(parts, by, levels, keep_trials=is_fixed)
+    warn_if_circular(data, _list_effects(data, levels), where=None, half=None)
     _check_patients(list(found.patients), is_fixed, contrast)
 
     sizes = _order_cells(found)
@@ -155,6 +158,13 @@ def _check_data(data: Any, by: By, is_fixed: bool, has_contrast: bool) -> None:
             "Test the effect itself, or compare shares with contrast=.",
             stacklevel=2,
         )
+
+
+def _list_effects(data: xr.DataArray, contrast: Contrast | None) -> set[str]:
+    """What is tested, to compare with what the contacts were chosen for."""
+    if contrast is not None:
+        return {contrast.name}
+    return {RESPONSE} if "trial" in data.dims else list_tested_effects(data)
 
 
 def _name_measure(data: xr.DataArray, contrast: Sequence[Any] | None) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xneuro._analysis.calls import each_subject, per_subject, recorded
+from xneuro._analysis.circularity import warn_if_circular
 from xneuro._analysis.design import note_design
 from xneuro._analysis.levels import check_two_levels, list_levels
 from xneuro._analysis.spans import Window
@@ -17,7 +18,6 @@ from xneuro._model.errors import InputError
 from xneuro._model.events import Where, column_of, is_among, is_missing
 from xneuro._model.schema import Data
 from xneuro._model.subjects import subject_prefix
-from xneuro.stats._circularity import warn_if_circular
 from xneuro.stats._measures import average_window, choose_trials, read_measure
 from xneuro.stats._testing import Settings, leave_untested, run_tests
 

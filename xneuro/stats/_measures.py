@@ -54,7 +54,7 @@ def read_measure(data: Data) -> xr.Variable:
     """The lazy values to test, on (*sites, trial, *neighbours), in blocks that hold whole sites."""
     if isinstance(data, xr.DataArray):
         measure = data.variable
-    elif "signal" in data:
+    elif has_signal_variable(data):
         signal = signal_of(data, "trials")
         measure = xr.Variable(("trial", "channel", "time"), signal, data["signal"].attrs)
     else:
@@ -84,7 +84,7 @@ def read_measure(data: Data) -> xr.Variable:
 
 def has_signal_variable(data: Data) -> bool:
     """Whether `data` is a Dataset of trials, whose flat ones are left out as in every analysis."""
-    return isinstance(data, xr.Dataset) and "signal" in data
+    return isinstance(data, xr.Dataset) and "signal" in data and "channel" in data.dims
 
 
 def list_site_dims(measure: xr.Variable) -> list[str]:

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xneuro._analysis.calls import each_subject, per_subject, recorded
+from xneuro._analysis.circularity import warn_if_circular
 from xneuro._analysis.levels import list_levels
 from xneuro._analysis.spans import Window
 from xneuro._analysis.trial_models import measure_duration, plan_slopes
@@ -16,7 +17,6 @@ from xneuro._model.events import Where, as_list, column_of, is_missing
 from xneuro._model.schema import Data, coordinate
 from xneuro._model.subjects import subject_prefix
 from xneuro._stats.linear import find_collinear
-from xneuro.stats._circularity import warn_if_circular
 from xneuro.stats._measures import average_window, choose_trials, read_measure
 from xneuro.stats._testing import Settings, leave_untested, run_tests
 

@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from xneuro._analysis.calls import analysis
+from xneuro._analysis.circularity import RESPONSE, warn_if_circular
 from xneuro._analysis.spans import Window, trial_window
 from xneuro._analysis.trial_models import plan_mean
 from xneuro._model.events import Where
 from xneuro._model.schema import Data
-from xneuro.stats._circularity import RESPONSE, warn_if_circular
 from xneuro.stats._measures import average_window, choose_trials, read_measure
 from xneuro.stats._testing import Settings, run_tests
 

@@ -112,6 +112,8 @@ def as_dataset(data: Data) -> xr.Dataset:
 def variable_of(data: Data, variable: str | None, dims: Sequence[str], needs: str, *first: str) -> str:
     """The name of the variable to draw: `variable`, or else the main one on `dims`, trying `first` first."""
     whole = as_dataset(data)
+    if any(dim in whole.coords and whole[dim].dims in [("site",), ("pair",)] for dim in dims):
+        raise InputError("Figures take a study, and pool its contacts themselves. Leave group.pool() out.")
     fitting = [
         str(name)
         for name, own in whole.data_vars.items()

@@ -34,6 +34,11 @@ def warn_if_circular(data: Data, effects: Iterable[str], where: Where | None, ha
                 return
 
 
+def list_tested_effects(data: Data) -> set[str]:
+    """The effects that the tests in the history of `data` looked at."""
+    return {effect for step in history_of(data) for effect in _list_effects(step)}
+
+
 def _list_selections(history: Iterable[Step]) -> Iterator[list[Step]]:
     """The history of each verdict that `prep.keep` was given."""
     for step in history:

@@ -9,6 +9,7 @@ aliases:
   repetition: repetition
   words: words
   story: story
+  cohort: cohort
 data: {}
 user_parameters: {}
 entries:
@@ -54,3 +55,10 @@ entries:
     output_instance: xarray:Dataset
     metadata:
       description: Simulated. High gamma of unequal patients who hear a story, with responses to its sound and words (for .encode)
+  cohort:
+    reader: xneuro.io.catalog:Simulation
+    kwargs: {name: cohort}
+    user_parameters: {}
+    output_instance: xarray:Dataset
+    metadata:
+      description: Simulated. High gamma of ten patients who differ in contacts, regions, trials and conditions (for .stats and .group)

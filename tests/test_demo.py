@@ -11,6 +11,7 @@ from matplotlib.image import imread
 
 import xneuro as xn
 from xneuro import demo
+from xneuro._report import sections
 from xneuro.cli import main
 
 
@@ -23,9 +24,9 @@ def run(tmp_path_factory):
     return folder / "xneuro-demo", done
 
 
-def printed_rows(text, paper):
-    """The words of each line of that paper's table."""
-    lines = text.split(f"[{paper}/5]")[1].split("\n\n")[0].splitlines()[1:]
+def printed_rows(text, heading):
+    """The words of each line of the table under that heading."""
+    lines = text.split(heading)[1].split("\n\n")[0].splitlines()[1:]
     return [line.split() for line in lines if not line.startswith("Writing")][1:]
 
 
@@ -33,7 +34,7 @@ def test_it_prints_each_planted_connection_as_found_and_no_other(run):
     folder, done = run
     truth = xn.simulate.truth(xn.open_study(folder / "studies" / "phrases.zarr"))
     planted = truth[["subject", "condition", "bipolar_source", "bipolar_target"]].values.tolist()
-    assert [row[:6] for row in printed_rows(done.stdout, 1)] == [
+    assert [row[:6] for row in printed_rows(done.stdout, "[1/5]")] == [
         [*row, "True", "True"] for row in sorted(planted)
     ]
     saved = xn.open_result(folder / "results" / "connections.zarr").erc.table()
@@ -41,7 +42,9 @@ def test_it_prints_each_planted_connection_as_found_and_no_other(run):
 
 
 def test_the_other_papers_find_what_was_planted(run):
-    onsets, followers, core, decoders = (printed_rows(run[1].stdout, paper) for paper in (2, 3, 4, 5))
+    onsets, followers, core, decoders = (
+        printed_rows(run[1].stdout, f"[{paper}/5]") for paper in (2, 3, 4, 5)
+    )
     assert [row[0] for row in sorted(onsets[:3], key=lambda row: float(row[2]))] == [
         "post-STG",
         "mid-STG",
@@ -50,6 +53,13 @@ def test_the_other_papers_find_what_was_planted(run):
     assert [row[2:4] for row in followers] == [["sound", "True"]] * 3 + [["task", "True"]] * 3
     assert [row[2:4] for row in core] == [["True", "True"]] * 5
     assert [float(row[2]) > 0.5 for row in decoders] == [True, True]
+
+
+def test_across_patients_only_the_planted_region_follows_surprisal(run):
+    rows = {row[0]: row[2:] for row in printed_rows(run[1].stdout, "Across unequal patients")}
+    start, stop, found_start, found_stop = map(float, rows.pop("IFG"))
+    assert start <= found_start < 0.5 < 0.6 < found_stop <= stop
+    assert rows == {region: ["-"] * 4 for region in ("MTG", "STG", "precentral")}
 
 
 def test_it_shows_progress_on_a_cluster_and_writes_a_figure_and_the_report(run):
@@ -70,6 +80,9 @@ def test_a_second_run_replaces_the_first_and_can_use_a_running_cluster(run, monk
     folder, _ = run
     smaller = demo.PAPERS[0]._replace(size={"subjects": 1, "contacts": 9, "trials": 12})
     monkeypatch.setattr(demo, "PAPERS", [smaller])
+    monkeypatch.setattr(demo, "COHORT", demo.COHORT._replace(size={"subjects": 6, "trials": 12}))
+    monkeypatch.setattr(sections, "draw_planned", lambda plan: [])
+    monkeypatch.setattr(sections, "standard_figures", lambda data: [])
     with LocalCluster(
         1, host="127.0.0.1", protocol="tcp", processes=False, dashboard_address=None
     ) as cluster:

@@ -1,4 +1,4 @@
-"""`xneuro demo`: the five papers' analyses on small simulated studies, and their report."""
+"""`xneuro demo`: the five papers' analyses and a test across patients, on small simulated studies."""
 
 import logging
 import os
@@ -32,24 +32,32 @@ def run(folder: Path) -> None:
     with _cluster():
         for number, paper in enumerate(PAPERS, 1):
             print(f"\n[{number}/{len(PAPERS)}] {paper.title}", flush=True)
-            path = folder / "studies" / f"{paper.study}.zarr"
-            _save(getattr(xn.simulate, paper.study)(**paper.size), path)
-            study = xn.open_study(path)
-            results = {}
-            for name, result in paper.analyse(study).items():
-                path = folder / "results" / f"{name}.zarr"
-                _save(result, path)
-                results[name] = xn.open_result(path).compute()
-            table = paper.compare(results, study)
-            print(table.to_string(index=False, na_rep="-", float_format="{:.3f}".format), flush=True)
             # One study shows what the report says of a recording, and keeps the page short.
-            own = {"found and planted": table, **results} | ({"study": study} if number == 1 else {})
-            shown |= {f"{paper.study}: {name}": item for name, item in own.items()}
+            shown |= _carry_out(paper, folder, show_study=number == 1)
+        print(f"\n{COHORT.title}", flush=True)
+        shown |= _carry_out(COHORT, folder, show_study=False)
         print(flush=True)
-        xn.report(shown, folder / "report.html", title="xneuro demo: five simulated studies")
+        xn.report(shown, folder / "report.html", title="xneuro demo: simulated studies")
     shown["phrases: connections"].viz.arrows().savefig(folder / "connections.png", dpi=150)
     print(f"\nThe connections on the brain: {folder / 'connections.png'}")
     print(f"Open the report in a browser: {(folder / 'report.html').resolve().as_uri()}")
+
+
+def _carry_out(paper: Paper, folder: Path, show_study: bool) -> dict[str, Any]:
+    """Simulate, analyse and save a study, print what was found, and give the report's items by heading."""
+    path = folder / "studies" / f"{paper.study}.zarr"
+    _save(getattr(xn.simulate, paper.study)(**paper.size), path)
+    study = xn.open_study(path)
+    results = {}
+    for name, result in paper.analyse(study).items():
+        path = folder / "results" / f"{name}.zarr"
+        _save(result, path)
+        results[name] = xn.open_result(path).compute()
+
+    table = paper.compare(results, study)
+    print(table.to_string(index=False, na_rep="-", float_format="{:.3f}".format), flush=True)
+    items = {"found and planted": table, **results} | ({"study": study} if show_study else {})
+    return {f"{paper.study}: {name}": item for name, item in items.items()}
 
 
 @contextmanager
@@ -67,8 +75,10 @@ def _cluster() -> Iterator[None]:
         quiet = {"dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
         with Client(
             n_workers=count, threads_per_worker=1, host="127.0.0.1", silence_logs=logging.ERROR, **quiet
-        ):
+        ) as client:
             yield
+            # A heartbeat that crosses the scheduler's closing would be logged as an error.
+            client.run(logging.disable, logging.ERROR)
     else:
         yield
 
@@ -105,7 +115,7 @@ def _dynamics(study: xr.Dataset) -> Results:
 
 
 def _onsets(results: Results, study: xr.Dataset) -> pd.DataFrame:
-    found = results["latencies"]["onset"].to_dataframe().groupby("region")["onset"]
+    found = results["latencies"]["onset"].group.table().groupby("region")["onset"]
     planted = xn.simulate.truth(study).groupby("region")["onset"].median()
     rows = {"planted onset (s)": planted, "found at half peak (s)": found.median(), "channels": found.count()}
     return pd.DataFrame(rows).sort_values("planted onset (s)").reset_index()
@@ -116,7 +126,7 @@ def _speech(study: xr.Dataset) -> Results:
 
 
 def _followers(results: Results, study: xr.Dataset) -> pd.DataFrame:
-    rows = results["speech"][["mean_r", "significant"]].to_dataframe()
+    rows = results["speech"][["mean_r", "significant"]].group.table().set_index(["subject", "channel"])
     planted = xn.simulate.truth(study).groupby(["subject", "channel"])["follows"].first()
     rows = rows.join(planted).rename(columns={"follows": "planted to follow", "significant": "found"})
     rows = rows[rows["planted to follow"].notna() | rows["found"]]
@@ -129,10 +139,10 @@ def _network(study: xr.Dataset) -> Results:
 
 
 def _core(results: Results, study: xr.Dataset) -> pd.DataFrame:
-    rows = results["network"]["coreness"].sel(window="articulation-0.256").to_dataframe()
+    rows = results["network"]["coreness"].sel(window="articulation-0.256").group.table()
     innermost = rows["coreness"] == rows.groupby("subject")["coreness"].transform("max")
     rows = rows.assign(planted=rows["planted_core"], found=innermost)
-    return rows.loc[rows["planted"] | rows["found"], ["planted", "found", "coreness"]].reset_index()
+    return rows.loc[rows["planted"] | rows["found"], ["subject", "channel", "planted", "found", "coreness"]]
 
 
 def _decoding(study: xr.Dataset) -> Results:
@@ -142,8 +152,37 @@ def _decoding(study: xr.Dataset) -> Results:
 
 def _accuracies(results: Results, study: xr.Dataset) -> pd.DataFrame:
     names = ["accuracy", "chance", "p"]
-    return results["decoding"][names].to_dataframe(["subject", "model"])[names].reset_index()
+    return results["decoding"][names].group.table()[["subject", "model", *names]]
 
+
+def _population(study: xr.Dataset) -> Results:
+    trials = study.prep.epoch(-0.3, 1.1)
+    slopes = trials.stats.regress("surprisal")["beta"]
+    return {"types": trials.group.components(3), "surprisal": slopes.group.test(by="region")}
+
+
+def _spans(results: Results, study: xr.Dataset) -> pd.DataFrame:
+    cells = results["surprisal"].group.table()
+    found = cells[cells["significant"]].groupby("region")["time"]
+    truth = xn.simulate.truth(study)
+    planted = truth[truth["follows"] == "surprisal"].groupby("region").first()
+    rows = {
+        "patients": cells.groupby("region")["n_subjects"].max(),
+        "planted from (s)": planted["onset"],
+        "planted to (s)": planted["offset"],
+        "found from (s)": found.min(),
+        "found to (s)": found.max(),
+    }
+    return pd.DataFrame(rows).reset_index()
+
+
+COHORT = Paper(
+    "Across unequal patients: where does high gamma follow a word's surprisal?",
+    "cohort",
+    {"subjects": 8},
+    _population,
+    _spans,
+)
 
 PAPERS = (
     Paper(

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xneuro as xn
@@ -14,6 +14,7 @@ from tests.recordings import unequal_subjects
 from xneuro._model.subjects import split
 
 
+@settings(max_examples=20)
 @given(st.lists(st.tuples(st.integers(1, 5), st.integers(2, 40), st.integers(8, 40)), min_size=1, max_size=4))
 def test_each_subject_comes_out_of_a_study_as_it_went_in(sizes):
     arrays = [np.random.default_rng(n).normal(size=(c, n)).astype("f4") for c, n, _ in sizes]

@@ -1,6 +1,6 @@
-from tests.viz.results import FIGURES
+from xneuro.accessors import functions_of
 
-# Listed by the table of figures that tests/viz draws, so that a new method cannot go undrawn.
-EAGER = ["viz.movie", *(f"viz.{name.split()[0]}" for name in FIGURES)]
+# A figure computes what it draws. Each is drawn by its docstring's example, and by the tests of its analysis.
+EAGER = [f"viz.{name}" for name in functions_of("viz")]
 
 CASES = []

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import warnings
 from types import SimpleNamespace
 
 import dask
@@ -12,6 +13,7 @@ import xarray as xr
 import xneuro as xn
 from tests.contract.case import all_cases, eager_methods
 from tests.recordings import refuse_to_compute
+from xneuro._analysis.spans import WARPED
 from xneuro._model.schema import RESULT_DIMS, is_reserved
 from xneuro._model.subjects import is_lacking_mark, split
 from xneuro.accessors import NAMES, functions_of
@@ -92,6 +94,21 @@ def test_a_subject_alone_equals_that_subject_in_a_study(run):
     assert_same_values(run.case.call(run.study.sel(subject=second)), inside[second])
 
 
+def test_a_subject_who_lacks_a_condition_costs_the_others_nothing(run):
+    first, second = list(run.subjects)[:2]
+    arguments = json.loads(run.result.attrs["history"])[-1]["arguments"]
+    labels = run.subjects[second].coords.get("condition")
+    if run.case.pools_subjects or labels is None or '"condition"' not in json.dumps(arguments):
+        return
+    only = np.full(labels.shape, labels.values[0], dtype=object)
+    lacking = run.subjects[second].assign_coords(condition=(labels.dims, only))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        study = xn.stack_subjects({first: run.subjects[first], second: lacking})
+        found = split(run.case.call(study))[first].compute(scheduler="synchronous")
+    assert_same_values(found, split(run.result)[first])
+
+
 def test_input_is_unchanged(run):
     xr.testing.assert_identical(run.study, run.labels)
     for name, data in run.subjects.items():
@@ -123,7 +140,9 @@ def test_result_carries_units_and_history(run):
 
 def test_every_label_is_declared_or_the_users_own(run):
     names = {*run.result.dims, *run.result.coords} - {*run.study.dims, *run.study.coords}
-    declared = {name for name in names if is_reserved(name) or is_lacking_mark(name)}
+    declared = {
+        name for name in names if is_reserved(name) or is_lacking_mark(name) or name.startswith(WARPED)
+    }
     assert names - declared - {*RESULT_DIMS, "n_channels"} == set()
 
 

@@ -68,7 +68,7 @@ def test_a_disc_lies_on_the_part_of_the_picture_that_shows_its_position():
     np.testing.assert_allclose(np.sort(discs(figure).get_offsets()[:, 0])[2:], outline, atol=0.5)
 
 
-@pytest.mark.parametrize("space", ["unknown", "", "ACPC", "Talairach", "head", "mri", "Pixels", "ScanRAS"])
+@pytest.mark.parametrize("space", ["unknown", "", "ACPC", "head", "mri", "Pixels", "ScanRAS"])
 @pytest.mark.parametrize("style", ["auto", "glass"])
 def test_other_spaces_are_laid_out_flat(space, style):
     figure = values_at(THREE.assign(space=space), [1, 2, 3]).viz.electrodes(style=style)

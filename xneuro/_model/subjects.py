@@ -134,14 +134,17 @@ def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.D
             real = ~is_padding(own(dim))
             if not real.all():
                 keep[dim] = _indexer(real)
-    if {"time_part", "last_part"} <= set(study.coords) and "time" in study.dims:
+    # Pooled contacts of several subjects keep the whole time axis, and the marks of each one's end.
+    is_pooled = "last_part" in study.coords and own("last_part").ndim > 0
+    used_up = () if is_pooled else ("time_part", "last_part")
+    if {"time_part", "last_part"} <= set(study.coords) and "time" in study.dims and not is_pooled:
         keep["time"] = _indexer(own("time_part") <= own("last_part"))
     # A subject without events or aux channels has no such dimension of its own.
     empty = {dim for dim in keep if dim in ("event", "aux_channel", "segment") and is_padding(own(dim)).all()}
     variables = {
         name: _cut(variable, position, keep)
         for name, variable in study.variables.items()
-        if name not in ("time_part", "last_part") and not empty.intersection(variable.dims)
+        if name not in used_up and not empty.intersection(variable.dims)
     }
     attrs = dict(study.attrs)
     if "drop_log" in attrs and "subject" in variables and not variables["subject"].ndim:

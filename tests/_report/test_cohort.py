@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 import xneuro as xn
+from xneuro._model.history import history_of
 from xneuro._report import sections
 from xneuro._report.figures import Captioned
+from xneuro._report.methods import methods_of
 
 
 @pytest.fixture(scope="module")
@@ -44,8 +46,8 @@ def test_a_study_and_its_results_share_one_section_on_the_cohort(trials, tmp_pat
         return re.findall(r"<h2>(.*?)</h2>", page)
 
     assert list_headings(items) == ["Brain", "Cohort", "first", "second"]
-    other = trials.isel(subject=[2, 3]).stats.responsive()
-    assert list_headings(items | {"other": other})[1::3] == ["Cohort of first", "Cohort of other"]
+    other = trials.isel(subject=[2, 3, 4]).stats.responsive()
+    assert list_headings(items | {"other": other})[1::3] == ["Cohort of 2 patients", "Cohort of 3 patients"]
 
 
 def test_a_test_across_patients_has_its_courses_spans_and_who_was_left_out(trials):
@@ -59,6 +61,12 @@ def test_a_test_across_patients_has_its_courses_spans_and_who_was_left_out(trial
     assert (first["mean (z) at peak"], first["n_subjects at peak"]) == (peak["mean"], peak["n_subjects"])
     assert section.quality[0].rows[["subject", "item"]].values.tolist() == [["05", "condition"]]
     assert "6 patients took part" in section.methods.text
+
+
+def test_the_methods_claim_no_test_within_patients_if_only_its_effect_was_used(trials):
+    slopes = trials.stats.regress("surprisal")["beta"]
+    assert "each slope was tested" in methods_of(history_of(slopes)).text
+    assert "each slope was tested" not in methods_of(history_of(slopes.group.test())).text
 
 
 def test_results_on_contacts_are_shown_across_patients(trials, monkeypatch):

@@ -18,6 +18,9 @@ from xneuro._model.schema import RESULT_DIMS, is_reserved
 from xneuro._model.subjects import is_lacking_mark, split
 from xneuro.accessors import NAMES, functions_of
 
+# These have nothing to give for a subject with one condition, and say who it is.
+NEED_TWO_CONDITIONS = {"decode.classify", "decode.sliding", "tfr.contrast"}
+
 
 def as_dataset(result):
     return result if isinstance(result, xr.Dataset) else result.to_dataset(name="result")
@@ -94,7 +97,7 @@ def test_a_subject_alone_equals_that_subject_in_a_study(run):
     assert_same_values(run.case.call(run.study.sel(subject=second)), inside[second])
 
 
-def test_a_subject_who_lacks_a_condition_costs_the_others_nothing(run):
+def test_a_subject_who_lacks_a_condition_is_named_or_costs_the_others_nothing(run):
     first, second = list(run.subjects)[:2]
     arguments = json.loads(run.result.attrs["history"])[-1]["arguments"]
     labels = run.subjects[second].coords.get("condition")
@@ -105,6 +108,10 @@ def test_a_subject_who_lacks_a_condition_costs_the_others_nothing(run):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
         study = xn.stack_subjects({first: run.subjects[first], second: lacking})
+        if run.case.name.split()[0] in NEED_TWO_CONDITIONS:
+            with pytest.raises(xn.InputError, match=f"subject {second}: "):
+                run.case.call(study)
+            return
         found = split(run.case.call(study))[first].compute(scheduler="synchronous")
     assert_same_values(found, split(run.result)[first])
 

@@ -1,5 +1,8 @@
 """From voltage to a claim about the population, and from the files of real patients."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
@@ -53,3 +56,13 @@ def test_seeg_learning_gives_the_known_table_and_the_insulas_cluster(data_folder
     insula = over_time.sel(region="aINS", predictor="PE")
     assert insula["significant"].sel(time=slice(0.25, 0.7)).all()
     assert not insula["significant"].sel(time=slice(None, 0.1)).any()
+
+
+def test_the_guides_lines_for_seeg_learning_run(data_folder, tmp_path, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs" / "group.md").read_text("utf-8")
+    [code] = re.findall(r"<!-- not run -->\s*```python\n(.*?)```", page, re.DOTALL)
+    (tmp_path / "dataset").symlink_to(data_folder / "seeg-learning")
+    monkeypatch.chdir(tmp_path)
+    exec(code, scope := {})
+    pyplot.close("all")
+    assert scope["table"].query("significant")["region"].tolist() == ["aINS", "dlPFC"]

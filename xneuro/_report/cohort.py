@@ -1,6 +1,7 @@
 """What a report says across patients: who they are and what they cover, and the figures of a whole study."""
 
 import json
+from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,7 @@ from xneuro._model.history import history_of
 from xneuro._model.schema import Data
 from xneuro._model.subjects import split
 from xneuro._report.figures import Plan, describe_test
-from xneuro._report.sources import Item
+from xneuro._report.sources import Item, is_recording
 from xneuro._report.tables import Table
 from xneuro._stats.cohort import FEWEST_RANDOM
 from xneuro.group._coverage import UNLABELLED, count_contacts
@@ -31,6 +32,13 @@ def identify_cohort(item: Item) -> str | None:
     if not isinstance(item, Data) or item.sizes.get("subject", 0) < 2 or not find_contact_dims(item):
         return None
     return json.dumps([sorted(map(str, item["subject"].values)), history_of(item)[:1]])
+
+
+def find_cohorts(items: Sequence[Item]) -> dict[str | None, Data]:
+    """For each cohort's key, the item that tells most of it: its first recording, or else its first result."""
+    studies = [item for item in items if isinstance(item, Data) and identify_cohort(item)]
+    by_worth = sorted(studies, key=lambda study: not is_recording(study))
+    return {identify_cohort(study): study for study in reversed(by_worth)}
 
 
 def _has_regions(data: Data) -> bool:

@@ -42,7 +42,9 @@ def methods_of(history: Sequence[Step], notes: Sequence[str] = ()) -> Methods:
     if not steps:
         return Methods("", [], [])
     cited: list[str] = []
-    sentences = [_sentence(step, cited) for step in steps]
+    # Before a test across patients, the tests within them give only their effects.
+    effect_only = any(step["call"] == "group.test" for step in steps)
+    sentences = [_sentence(step, cited, effect_only) for step in steps]
     versions = list(dict.fromkeys(str(step.get("version", "unknown")) for step in steps))
     text = " ".join([*sentences, *notes, f"Analyses used xneuro {_words(versions)}."])
     return Methods(" ".join(text.split()), list(dict.fromkeys(cited)), [_call(step) for step in steps])
@@ -64,16 +66,16 @@ def sentence(call: str, arguments: Mapping[str, Any], cited: list[str]) -> str:
 
     family, _, study = call.partition(".")
     template = _templates().get_template(family if family == "simulate" else call)
-    text = template.render({**arguments, "cite": cite, "study": study})
+    text = template.render({"effect_only": False, **arguments, "cite": cite, "study": study})
     cited += keys
     return " ".join(text.split())
 
 
-def _sentence(step: Step, cited: list[str]) -> str:
+def _sentence(step: Step, cited: list[str], effect_only: bool = False) -> str:
     try:
         if step["call"] == "stack_subjects":
             return _before_joining(step["arguments"].get("histories", {}), cited)
-        return sentence(step["call"], step["arguments"], cited)
+        return sentence(step["call"], {**step["arguments"], "effect_only": effect_only}, cited)
     except (jinja2.TemplateError, LookupError, TypeError, ValueError):
         # Another version's call, whose name or arguments no template fits.
         return f"The step {_call(step)} followed."

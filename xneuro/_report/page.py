@@ -18,7 +18,7 @@ from markupsafe import Markup
 
 from xneuro._model.errors import InputError, StoreError, StoreExistsError
 from xneuro._model.version import __version__
-from xneuro._report.cohort import identify_cohort
+from xneuro._report.cohort import find_cohorts, identify_cohort
 from xneuro._report.methods import references
 from xneuro._report.scenes import brain
 from xneuro._report.sections import Section, cohort_section, section_of
@@ -75,17 +75,17 @@ def report(
     target = _target(path, overwrite)
     items = named_items(results, storage_options)
     sections = []
-    cohorts: set[str] = set()
-    has_several = len({identify_cohort(item) for _, item in items} - {None}) > 1
+    cohorts = find_cohorts([item for _, item in items])
+    has_several = len(cohorts) > 1
     for number, (name, item) in enumerate(items, 1):
         if progress:
             line = "".join(c if c.isprintable() else " " for c in name)
             print(f"Report, {number} of {len(items)}: {line}", file=sys.stderr, flush=True)
-        cohort = identify_cohort(item)
-        if cohort is not None and cohort not in cohorts:
-            cohorts.add(cohort)
-            item = load_if_small(item)
-            sections.append(cohort_section(f"Cohort of {name}" if has_several else "Cohort", item))
+        if (cohort := cohorts.pop(identify_cohort(item), None)) is not None:
+            if cohort is item:
+                cohort = item = load_if_small(cohort)
+            heading = f"Cohort of {cohort.sizes['subject']} patients" if has_several else "Cohort"
+            sections.append(cohort_section(heading, cohort))
         sections.append(section_of(name, item))
     _write(target, _page(str(title), sections))
     return target

@@ -8,7 +8,7 @@ import xarray as xr
 
 import xneuro as xn
 from validation.grid.cells import Test
-from validation.grid.designs import Design, Study, jittered
+from validation.grid.designs import Design, Study, in_blocks, jittered, paced, with_events
 
 SFREQ = 250.0
 CONTACTS = ["G55", "G56", "G35", "G38"]
@@ -83,10 +83,31 @@ def couple(study, rng, depth=0.15):
     return study.with_power(0, (1 + depth) ** 2, np.cos(theta), BAND)
 
 
-def evoked_burst(study, rng):
-    study = narrow(jittered(study, rng))
-    study = lock_wave(study, rng, size=2, freq=6.0)
+def evoked_burst(study, rng, timing=jittered):
+    study = lock_wave(narrow(timing(study, rng)), rng, size=2, freq=6.0)
     return study.with_power(0, 9, study.gate(0.3, 0.4), BAND)
+
+
+def varying_burst(study, rng):
+    """The evoked wave and its burst are both stronger after some events than after others."""
+    study = narrow(jittered(study, rng))
+    evoked = evoked_burst(study, rng, timing=lambda study, rng: study).signal - study.signal
+    latest = np.searchsorted(study.events["onset"], np.arange(evoked.shape[1]) / study.sfreq) - 1
+    return replace(study, signal=study.signal + evoked * rng.lognormal(0, 0.5, len(study.events))[latest])
+
+
+def at_pace(interval: float, count: int, jitter: float = 0.0):
+    return lambda study, rng: with_events(study, rng, interval + rng.uniform(-jitter, jitter, count))
+
+
+def less_rare(study, rng):
+    conditions = rng.permutation(np.repeat(["A", "B"], [20, 80]))
+    return with_events(study, rng, rng.uniform(2.4, 3.4, 100), conditions)
+
+
+def overlapping_blocks(study, rng):
+    conditions = np.resize(rng.permutation(["A", "B"]), 20).repeat(20)
+    return with_events(study, rng, rng.uniform(0.2, 0.3, 400), conditions)
 
 
 def simulate_cohort(seed: int, delay: float) -> xr.Dataset:
@@ -107,16 +128,30 @@ def compare_latencies(study, seed, **options):
 
 
 DESIGNS = [
+    Design("one a second", "120 events exactly 1 s apart", at_pace(1.0, 120)),
+    Design("ten a second", "600 events about 0.1 s apart", at_pace(0.1, 600, 0.02)),
+    Design("12 events", "12 events 3 to 5 s apart", at_pace(4.0, 12, 1.0)),
+    Design(
+        "8 blocks", "conditions in eight blocks, with that drift", functools.partial(in_blocks, n_blocks=8)
+    ),
+    Design(
+        "32 blocks", "conditions in runs of three, with that drift", functools.partial(in_blocks, n_blocks=32)
+    ),
+    Design("overlapping blocks", "400 events, four a second, in 20 blocks", overlapping_blocks),
+    Design("20 against 80", "20 trials against 80", less_rare),
     Design("evoked burst", "each event evokes a theta wave and a burst of high gamma", evoked_burst),
+    Design("paced burst", "that wave and burst, every 3 s", functools.partial(evoked_burst, timing=paced)),
+    Design("varying burst", "that wave and burst, with a strength that varies between events", varying_burst),
     Design("unequal patients", "simulated onsets of 8 patients who differ in speed and coverage", jittered),
 ]
 
 TIMING = ["jittered", "paced", "overlapping", "repeated"]
+BLOCKS = ["2 blocks", "8 blocks", "12 blocks", "32 blocks", "overlapping blocks"]
 TESTS = [
     make_test(
         "tfr.event_related",
         0.01,
-        TIMING,
+        [*TIMING, "one a second", "12 events"],
         event_related,
         functools.partial(raise_power, ratio=2.5),
         "power at 70–100 Hz × 2.5",
@@ -124,18 +159,31 @@ TESTS = [
     make_test(
         "tfr.contrast",
         0.01,
-        [*TIMING, "2 blocks", "12 blocks", "rare", "unequal lengths"],
+        [*TIMING, *BLOCKS, "rare", "20 against 80", "unequal lengths", "12 events"],
         contrast,
         functools.partial(raise_power, ratio=4, condition="A"),
         "power at 70–100 Hz × 4 in one condition",
     ),
     make_test(
-        "tfr.itc", 0.01, [*TIMING, "unequal lengths"], itc, lock_wave, "a locked wave of 0.5 SD at 12 Hz"
+        'tfr.contrast(correction="cluster")',
+        0.01,
+        ["jittered", "overlapping", "repeated", "12 blocks", "rare", "unequal lengths"],
+        functools.partial(contrast, correction="cluster"),
+        functools.partial(raise_power, ratio=4, condition="A"),
+        "power at 70–100 Hz × 4 in one condition",
+    ),
+    make_test(
+        "tfr.itc",
+        0.01,
+        [*TIMING, "unequal lengths", "one a second", "ten a second"],
+        itc,
+        lock_wave,
+        "a locked wave of 0.5 SD at 12 Hz",
     ),
     make_test(
         "tfr.pac",
         0.05,
-        ["paced", "overlapping", "evoked burst"],
+        ["jittered", "paced", "overlapping", "evoked burst", "paced burst", "varying burst"],
         pac,
         couple,
         "amplitude follows theta by ±15%",

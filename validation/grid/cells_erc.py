@@ -14,24 +14,30 @@ BANDS = {"70-110": (70, 110), "110-150": (110, 150), "150-300": (150, 300)}
 RISE = 3.35
 
 
+def narrow(study, rng, count=6):
+    """Random contacts of the background's ten. A study that has chosen its own stays as it is."""
+    if len(study.names) != 10:
+        return study
+    chosen = rng.permutation(10)[:count]
+    return replace(study, signal=study.signal[chosen], names=[study.names[row] for row in chosen])
+
+
 def choose_contacts(study, rng, count):
-    chosen = rng.permutation(len(study.names))[:count]
-    study = replace(study, signal=study.signal[chosen], names=[study.names[row] for row in chosen])
-    return with_events(study, rng, rng.uniform(2.5, 5.5, 40))
+    return with_events(narrow(study, rng, count), rng, rng.uniform(2.5, 5.5, 40))
 
 
-def make_burst(study, rng, like):
-    """Independent 70–150 Hz noise after each event, which takes that band's power in `like` to `RISE` times."""
-    sections = dsp.butter(4, (70, 150), "bandpass", fs=study.sfreq, output="sos")
+def make_burst(study, rng, like, band=(70, 150), ratio=RISE):
+    """Independent noise after each event, which takes the power of `like` in `band` to `ratio` times."""
+    sections = dsp.butter(4, band, "bandpass", fs=study.sfreq, output="sos")
     noise = dsp.sosfilt(sections, dsp.lfilter([1], [1, -0.95], rng.standard_normal(len(like))))
-    size = np.sqrt(RISE - 1) * dsp.sosfilt(sections, like).std() / noise.std()
+    size = np.sqrt(ratio - 1) * dsp.sosfilt(sections, like).std() / noise.std()
     return size * noise * study.gate(0, 0.8)
 
 
-def with_bursts(study, rng, contacts):
+def with_bursts(study, rng, contacts, **options):
     signal = study.signal.copy()
     for contact in contacts:
-        signal[contact] += make_burst(study, rng, signal[contact])
+        signal[contact] += make_burst(study, rng, signal[contact], **options)
     return replace(study, signal=signal)
 
 
@@ -45,6 +51,13 @@ def power_rise(study, rng):
 
 def bipolar_power_rise(study, rng):
     return to_bipolar(with_bursts(choose_contacts(study, rng, 7), rng, [3]))
+
+
+def broad_rise(study, rng):
+    """Far more than G14's rise, in half the contacts, under an average reference."""
+    study = choose_contacts(study, rng, 7)
+    signal = with_bursts(study, rng, [2, 3, 4], band=(70, 300), ratio=10).signal
+    return replace(study, signal=(signal - signal.mean(axis=0))[:6], names=study.names[:6])
 
 
 def bipolar_band_gain(study, rng):
@@ -79,6 +92,7 @@ def hundred_channels(study, rng):
 
 
 def couple(study: Study, rng) -> Study:
+    study = narrow(study, rng)
     signal = study.signal.copy()
     gain = 0.6 * np.diff(signal[1]).std() / np.diff(signal[0]).std()
     signal[1] += gain * np.roll(signal[0], 2) * np.minimum(study.gate(0.1, 0.7), 1)
@@ -94,8 +108,7 @@ def cut_trials(study: Study):
 
 def find_edges(study: Study, seed: int, **options) -> np.ndarray:
     """(source, target): the pairs that are significant in any band or condition."""
-    if len(study.names) == 10:
-        study = replace(study, signal=study.signal[:6], names=study.names[:6])
+    study = narrow(study, np.random.default_rng(seed))
     # Conditions matter where they come in blocks or set the trials' length.
     in_blocks = (
         study.events["condition"].is_monotonic_increasing or study.events["condition"].is_monotonic_decreasing
@@ -120,6 +133,7 @@ DESIGNS = [
         "bipolar power rise", "that rise, in a contact that two bipolar channels share", bipolar_power_rise
     ),
     Design("bipolar gain", "that contact's own high gamma is amplified instead", bipolar_band_gain),
+    Design("broad rise", "70–300 Hz rises tenfold in three contacts, under an average reference", broad_rise),
     Design("reference burst", "a burst of high gamma on the shared reference", reference_burst),
     Design("low-pass", "a low-pass at 200 Hz, at 1000 samples a second", low_pass),
     Design(

@@ -31,26 +31,27 @@ def compute_lag_p(
     length = _choose_segment(usable, windows, order)
     near_band = _find_bins(windows, length)
     bins = np.flatnonzero(near_band.any(axis=0))
+    weights, serves_band = _pool_bins(near_band[:, bins], bins / length, order)
     n_channels = len(usable.channels)
     first, second = np.triu_indices(n_channels, 1)
 
-    changes = np.empty((2, len(usable.trials), len(bins), len(first)), dtype=np.float32)
+    changes = np.empty((2, len(usable.trials), len(weights), len(first)), dtype=np.float32)
     for rank, position in enumerate(usable.trials):
         # Differencing keeps the strong low frequencies from leaking, and shifts every channel's phase alike.
         trial = np.diff(usable.get_trial(values, rank).astype(float))
         baseline = _transform(trial, windows.baselines[position], windows, length)[bins]
         window = _transform(trial, windows.windows[position], windows, length)[bins]
         for row, change in enumerate(_compare_spans(baseline, window)):
-            changes[row, rank] = change[:, first, second]
+            changes[row, rank] = weights @ change[:, first, second]
 
     either_way = replace(draws, alternative="two-sided")
     spectrum_t, spectrum_p = flip_signs(changes[0], usable, windows, either_way)
     coherency_t, coherency_p = flip_signs(changes[1], usable, windows, either_way)
-    by_bin = np.where(spectrum_t * coherency_t > 0, np.maximum(spectrum_p, coherency_p), 1)
+    by_pool = np.where(spectrum_t * coherency_t > 0, np.maximum(spectrum_p, coherency_p), 1)
 
-    p = np.full((len(by_bin), len(near_band), n_channels, n_channels), np.nan)
-    for band, is_near in enumerate(near_band[:, bins]):
-        least = by_bin[:, is_near].min(axis=1)
+    p = np.full((len(by_pool), len(near_band), n_channels, n_channels), np.nan)
+    for band, pools in enumerate(serves_band):
+        least = by_pool[:, pools].min(axis=1)
         p[:, band, first, second] = least
         p[:, band, second, first] = least
     return p
@@ -75,6 +76,21 @@ def _find_bins(windows: TrialWindows, length: int) -> np.ndarray:
         low, high = np.clip(np.array(edges) / spacing, bins[0], bins[-1])
         near_band[row, bins] = (bins > low - 1) & (bins < high + 1)
     return near_band
+
+
+def _pool_bins(near_band: np.ndarray, cycles: np.ndarray, order: int) -> tuple[np.ndarray, np.ndarray]:
+    """(pool, frequency), the weights of the sums that are tested; and (band, pool), which of them count.
+
+    One frequency alone is noisy. Each two neighbours are pooled for a narrow coupling. A broad one with a delay
+    of d samples has an imaginary part that goes as sin(2π d `cycles`), so each delay of the model is a pool too.
+    """
+    single = np.eye(len(cycles))
+    if len(cycles) == 1:
+        return single, near_band
+    neighbours = single[:-1] + single[1:]
+    delays = np.sin(2 * np.pi * np.outer(np.arange(1, order + 1), cycles))
+    weights = np.vstack([neighbours, delays])
+    return weights, near_band @ (weights != 0).T
 
 
 def _transform(trial: np.ndarray, span: np.ndarray, windows: TrialWindows, length: int) -> np.ndarray:

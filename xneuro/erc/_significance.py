@@ -48,7 +48,9 @@ def test_changes(
             # The test of lags has already corrected over all pairs, so those that it leaves compete alone.
             is_candidate = lag_p[..., pairs] <= _CANDIDATE_P
             _, candidate_p = flip_signs(by_trial, usable, windows, draws, is_candidate)
-            p = np.where(is_candidate, candidate_p, p)
+            # It cannot tell a pair's two directions apart, so the weaker one still competes with all.
+            leads = _find_leading(orient(statistic, draws.alternative), pairs)
+            p = np.where(is_candidate & leads, candidate_p, p)
     by_pair = {"change": change, "statistic": statistic, "p": p}
     if lag_p.size:
         by_pair["p_lag"] = lag_p[..., pairs]
@@ -71,6 +73,13 @@ def test_changes(
         matrix[:, sources, targets] = values.swapaxes(1, 2)
         outputs[name] = matrix
     return outputs
+
+
+def _find_leading(evidence: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """(condition, 1, pair): whether a pair's best `evidence` (condition, band, pair) reaches its reverse's."""
+    best = np.zeros((len(evidence), 1, *pairs.shape))
+    best[..., pairs] = evidence.max(axis=1, keepdims=True)
+    return (best >= best.mT)[..., pairs]
 
 
 def _pair_by_target(control: Changes, fitted: Fit) -> np.ndarray:

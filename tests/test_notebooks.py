@@ -2,7 +2,6 @@
 
 import os
 import re
-from pathlib import Path
 
 import nbformat
 import pytest
@@ -10,8 +9,10 @@ from jupyter_client import AsyncKernelManager
 from jupyter_core.utils import run_sync
 from nbclient import NotebookClient
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
-each_notebook = pytest.mark.parametrize("path", sorted(EXAMPLES.glob("*.ipynb")), ids=lambda path: path.stem)
+from tests.gallery import EXAMPLES, has_sizes
+
+NOTEBOOKS = sorted(EXAMPLES.glob("*.ipynb"))
+each_notebook = pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 
 
 def cells(notebook, kind):
@@ -36,7 +37,11 @@ def kernel():
     run_sync(manager.shutdown_kernel)(now=True)
 
 
-@each_notebook
+# Those with a cell of sizes are run small, by the tests of their analyses.
+WHOLE = [path for path in NOTEBOOKS if not any(map(has_sizes, nbformat.read(path, 4).cells))]
+
+
+@pytest.mark.parametrize("path", WHOLE, ids=lambda path: path.stem)
 def test_it_runs_and_shows_each_figure_once(path, tmp_path, kernel):
     notebook = nbformat.read(path, 4)
     afresh = f"import os\nos.chdir({str(tmp_path)!r})\n%reset -f"

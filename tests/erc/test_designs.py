@@ -46,6 +46,23 @@ def test_among_100_channels_a_coupling_is_found_and_a_rise_of_power_is_not():
     assert np.argwhere(studies.edges(x).significant.any("band").values).tolist() == [[10, 80]]
 
 
+def test_the_safeguard_keeps_a_coupling_whose_lagged_part_changes_sign_within_its_band():
+    """With a delay of 2 ms, the imaginary part passes through zero at 250 Hz."""
+    study = xn.simulate.phrases(subjects=1, contacts=12, trials=48)
+    trials = study.prep.rereference("bipolar").prep.epoch(-1.1, 2.5)
+    edges = trials.erc.connections(baseline=(-1, 0), window=("phrase_onset", "phrase_offset"), by="condition")
+    found = edges.erc.table()[["condition", "source", "target"]]
+    planted = xn.simulate.truth(study)[["condition", "bipolar_source", "bipolar_target"]]
+    assert set(map(tuple, found.values)) == set(map(tuple, planted.values))
+
+
+def test_the_reverse_of_a_connection_is_corrected_over_all_pairs():
+    x = studies.with_coupling(studies.correlated(np.random.default_rng(0)), 0, 3, 0.15)
+    guarded, unguarded = studies.edges(x), studies.edges(x, require_lag=False)
+    assert guarded.p_lag[3, 0].min() <= 0.05
+    np.testing.assert_array_equal(guarded.p[3, 0], np.maximum(unguarded.p, guarded.p_lag)[3, 0])
+
+
 def test_the_seed_moves_no_statistic_and_no_verdict(recording):
     x = studies.sham(np.random.default_rng(0), recording)[:, 3:8]
     first, second = (studies.edges(studies.with_coupling(x.copy(), 0, 3), seed=seed) for seed in (0, 1))

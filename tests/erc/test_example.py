@@ -4,10 +4,11 @@ import sys
 from pathlib import Path
 
 import dask
+import pytest
 import xarray as xr
-from matplotlib import pyplot
 
 import xneuro as xn
+from tests.gallery import run_notebook
 from tests.recordings import refuse_to_compute
 
 SCRIPT = Path(__file__).parents[2] / "examples" / "erc_connections.py"
@@ -24,13 +25,11 @@ def test_two_worker_processes_give_the_result_of_one_thread(data_folder, tmp_pat
     )
 
 
-def test_a_cohort_gives_every_table_and_figure_of_cometa(tmp_path):
-    main = runpy.run_path(str(SCRIPT.with_name("phrase_networks.py")))["main"]
-    tables = main(tmp_path, subjects=3, contacts=10, trials=36, permutations=19, every=40, steps=2)
-    pyplot.close("all")
-    found = tables["connections (S1)"][["subject", "condition", "source", "target"]]
-    truth = xn.simulate.truth(xn.simulate.phrases(subjects=3, contacts=10, trials=36, bilateral=1))
+def test_a_cohort_gives_every_table_and_figure_of_cometa():
+    pytest.importorskip("equinox")
+    sizes = {"subjects": 2, "contacts": 9, "trials": 28, "permutations": 19, "every": 40, "steps": 2}
+    notebook = run_notebook("2-event-related-causality", **sizes)
+    found = notebook["found"][["subject", "condition", "source", "target"]]
+    truth = xn.simulate.truth(notebook["study"])
     planted = truth[["subject", "condition", "bipolar_source", "bipolar_target"]]
     assert set() < set(map(tuple, found.values)) <= set(map(tuple, planted.values))
-    drawn = {path.name[:2] for path in tmp_path.glob("*.png")}
-    assert drawn >= {"1B", "2A", "2B", "2E", "2F", "3A", "4B"}

@@ -138,6 +138,20 @@ def test_enough_blocks_are_the_units_of_welchs_test():
         data.tfr.contrast(**options, correction="cluster")
 
 
+def test_a_dozen_trials_get_students_test_and_show_a_difference_that_permutations_cannot():
+    onsets, in_second = 2.0 * np.arange(1, 13), np.arange(12) % 2
+    x = noise(onsets, channels=30)
+    x[0, during(onsets[in_second == 0], 0.1, 0.6)] += 8 * np.cos(2 * np.pi * 30 * np.arange(50) / SFREQ)
+    data = record(x, onsets, condition=in_second)
+    found = data.tfr.contrast(**EPOCH).compute()
+    roots = np.sqrt(data.tfr.amplitude([30]).values[0, 0][during(onsets, -0.3, 0.705)])
+    expected = stats.ttest_ind(roots[::2], roots[1::2]).pvalue
+    np.testing.assert_allclose(found["p_uncorrected"][0, 0], expected, atol=1e-3)
+    assert "Student's t" in found["test_design"].item()
+    assert found["significant"][0].any() and share_below(found.isel(channel=slice(1, None))) < 0.02
+    assert not data.tfr.contrast(**EPOCH, null="labels")["significant"].any()
+
+
 def test_two_blocks_are_warned_of_and_a_random_order_is_not():
     data = blocked(2)
     with pytest.warns(UserWarning, match="too few to tell a difference of conditions from a slow drift"):

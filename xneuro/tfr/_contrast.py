@@ -29,7 +29,7 @@ from xneuro._signal.bank import Freqs, Widths, design_filters, log_lost_freqs
 from xneuro._signal.crops import crop_trials, cut_with_margins
 from xneuro._stats.permutation import max_statistic_p
 from xneuro.tfr._conditions import Side, Units, find_sides, find_units
-from xneuro.tfr._differences import FEWEST_TRIALS, ContrastPlan, compute_contrast, is_lopsided
+from xneuro.tfr._differences import FEWEST_TRIALS, ContrastPlan, are_few, compute_contrast, is_lopsided
 
 # The epoch of Canolty et al., in seconds.
 _TMIN, _TMAX = -0.5, 1.5
@@ -112,7 +112,8 @@ def contrast(
     null : {"auto", "labels"}, default "auto"
         "labels" is Canolty et al.'s test: p from a Gaussian fit to permutations of single trials. "auto" is
         the same where that is valid. Else it counts copies of a trial once, takes blocks of a condition as
-        units, asks a rank test too where counts are unequal, and skips times that few trials reach.
+        units, asks a rank test too where counts are unequal, takes a t test for up to 20 trials, and skips
+        times that few trials reach.
     permutations : int, default 2500
         How many times the labels are shuffled.
     correction : {"fdr", "cluster", "none"}, default "fdr"
@@ -246,7 +247,10 @@ def _describe_guards(
 ) -> list[str]:
     notes = []
     n_first, n_second = _count_units(sides, units)
-    if is_lopsided(n_first, n_second) and not units.blocks and correction != "cluster":
+    by_single_trials = not units.blocks and correction != "cluster"
+    if by_single_trials and are_few(n_first, n_second):
+        notes.append("Trials were too few for permutations, so p is that of Student's t on √amplitude.")
+    elif by_single_trials and is_lopsided(n_first, n_second):
         notes.append(
             "The conditions' counts were unequal, so p is the larger of that test's and a rank test's."
         )

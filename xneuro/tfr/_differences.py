@@ -16,12 +16,14 @@ from xneuro._stats.corrections import cluster_masses
 from xneuro._stats.labels import gaussian_fit, largest_clusters, mean_differences, rank_z, relabellings
 from xneuro._stats.permutation import two_sided_p
 from xneuro._stats.streams import stream
-from xneuro._stats.student import welch_z
+from xneuro._stats.student import t_to_z, welch_z
 
 # A time that fewer trials of a condition reach is not tested, unless they are half of the condition.
 FEWEST_TRIALS = 10
 # Up to this skewness of the permuted difference, for each unit of the amplitude's, a Gaussian fits its tails.
 _MOST_SKEW = 0.03
+# The permuted z of n trials cannot pass √(n − 1), which up to this many is too little to survive a correction.
+_FEW_TRIALS = 20
 
 
 class ContrastPlan(NamedTuple):
@@ -48,6 +50,11 @@ def is_lopsided(n_first: np.ndarray | int, n_second: np.ndarray | int) -> np.nda
     return np.abs(n_first - n_second) > _MOST_SKEW * np.sqrt(n_first * n_second * (n_first + n_second))
 
 
+def are_few(n_first: int, n_second: int) -> bool:
+    """Whether groups are so small that they need a t test, and so alike in size that it holds."""
+    return n_first + n_second <= _FEW_TRIALS and max(n_first, n_second) <= 2 * min(n_first, n_second)
+
+
 def compute_contrast(trials: np.ndarray, bank: Bank, crop: Crop, plan: ContrastPlan) -> dict[str, np.ndarray]:
     """The maps on (freq, time) of `trials` (trial, time); for clusters, their mass and each draw's largest."""
     z, p, percent, permuted_z, mass = np.full((5, bank.size, crop.length), np.nan)
@@ -64,6 +71,7 @@ def compute_contrast(trials: np.ndarray, bank: Bank, crop: Crop, plan: ContrastP
     draws = _draw_labels(
         plan.seed, tuple(plan.labels[used[unit_starts]].tolist()), n_first, plan.permutations
     )
+    by_t = plan.blocks or (plan.guarded and are_few(n_first, len(unit_starts) - n_first))
     gabor = crop.transform(trials[used], bank)
     null = np.empty((len(largest), bank.size, crop.length), np.float32)
     for member in range(bank.size):
@@ -78,17 +86,18 @@ def compute_contrast(trials: np.ndarray, bank: Bank, crop: Crop, plan: ContrastP
         if plan.guarded:
             untested |= _is_thinned(amplitude[: len(first)]) | _is_thinned(amplitude[len(first) :])
         values = amplitude if len(unit_starts) == len(used) else _average_units(amplitude, unit_starts)
-        if plan.threshold is not None or not plan.blocks:
+        if plan.threshold is not None or not by_t:
             drawn_z = null[:, member] if plan.threshold is not None else None
             permuted_z[member] = _permute(values, n_first, draws, untested, plan.guarded, drawn_z)
 
-        if plan.blocks:
+        if by_t:
             roots = np.sqrt(values)
-            z[member] = np.where(untested, np.nan, welch_z(roots[:n_first], roots[n_first:]))
+            compare = welch_z if plan.blocks else _student_z
+            z[member] = np.where(untested, np.nan, compare(roots[:n_first], roots[n_first:]))
         else:
             z[member] = permuted_z[member]
         p[member] = two_sided_p(z[member])
-        if plan.guarded and not plan.blocks:
+        if plan.guarded and not by_t:
             p[member] = _confirm_by_ranks(p[member], values, n_first)
 
     if plan.threshold is not None:
@@ -124,6 +133,19 @@ def _permute(
     if drawn_z is not None:
         drawn_z[:] = (drawn - mean) / sd
     return (observed - mean) / sd
+
+
+def _student_z(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Student's t of two samples (unit, cell) with one variance, as z. NaN values are left out."""
+    means, counts, squares = [], [], 0
+    for values in (first, second):
+        total, count = sum_trials(values)
+        means.append(total / count)
+        counts.append(count)
+        squares += np.nansum((values - means[-1]) ** 2, axis=0, dtype=float)
+    degrees = counts[0] + counts[1] - 2
+    error = np.sqrt(squares / degrees * (1 / counts[0] + 1 / counts[1]))
+    return t_to_z((means[0] - means[1]) / error, degrees)
 
 
 def _confirm_by_ranks(p: np.ndarray, values: np.ndarray, n_first: int) -> np.ndarray:

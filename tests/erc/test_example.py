@@ -27,7 +27,7 @@ def test_two_worker_processes_give_the_result_of_one_thread(data_folder, tmp_pat
 
 def test_a_cohort_gives_every_table_and_figure_of_cometa():
     pytest.importorskip("equinox")
-    sizes = {"subjects": 2, "contacts": 9, "trials": 28, "permutations": 19, "every": 40, "steps": 2}
+    sizes = {"subjects": 2, "contacts": 9, "trials": 40, "permutations": 19, "every": 40, "steps": 2}
     notebook = run_notebook("2-event-related-causality", **sizes)
     found = notebook["found"][["subject", "condition", "source", "target"]]
     truth = xn.simulate.truth(notebook["study"])

@@ -4,7 +4,7 @@ from tests.gallery import run_notebook
 
 
 def test_a_cohort_gives_canoltys_order_of_regions_the_coupled_contact_and_every_figure():
-    sizes = {"contacts": (7, 4, 5), "trials": (48, 50, 52), "freqs": [6, 20, 110], "moments": [0.4]}
+    sizes = {"contacts": (7, 8, 7), "trials": (48, 50, 52), "freqs": [6, 20, 110], "moments": [0.4]}
     notebook = run_notebook("3-word-dynamics", **sizes)
     regions = notebook["regions"].set_index(["a", "b"]).loc["mid-STG", "post-STG"]
     assert regions["n_subjects"] == 3

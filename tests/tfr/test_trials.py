@@ -53,7 +53,7 @@ def test_noise_gives_a_difference_no_more_often_than_alpha(correction):
         "correction": correction,
         "alpha": 0.1,
     }
-    hits = sum(bool(trials(seed, n=20).tfr.contrast(**options)["significant"].any()) for seed in range(40))
+    hits = sum(bool(trials(seed, n=24).tfr.contrast(**options)["significant"].any()) for seed in range(40))
     # More than 9 of 40 has a chance of 0.5% at the nominal rate.
     assert hits <= 9
 

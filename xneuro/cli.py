@@ -196,7 +196,8 @@ def ingest(
     *sources, store = paths
     if not sources:
         raise InputError(f"ingest needs a SOURCE and a STORE, as in: xneuro ingest {store} study.zarr")
-    options = _to_options(reading) | {"append": append, "overwrite": overwrite, "downloads": downloads}
+    options = _to_options(reading)
+    options.update(append=append, overwrite=overwrite, downloads=downloads)
     with _computing_on(scheduler):
         ingest(sources if sources[1:] else sources[0], store, progress=progress, **options)
     print(describe(store, doubts=False))

@@ -93,7 +93,7 @@ def find_pairs(labels: Sequence[str]) -> list[tuple[str, str] | None]:
         if found:
             families[found["stem"]].append(found)
 
-    short_pairs = {}
+    short_pairs: dict[str, tuple[str, str]] = {}
     for stem, family in families.items():
         firsts = {found["first"] for found in family}
         rises = all(int(found["second"]) > int(found["first"]) for found in family)
@@ -130,7 +130,7 @@ def _number_in_group(label: str, group: str) -> Contact | None:
 def _parse_together(labels: list[str]) -> dict[str, Contact]:
     """The contact of each of the distinct, bare `labels`, none of which is a pair."""
     contacts = {}
-    run_together = defaultdict(dict)
+    run_together: dict[str, dict[str, str]] = defaultdict(dict)
     for label in labels:
         stem, digits = split_label(label)
         is_contact = stem and (parse_label(label)[0] or _TWO_NUMBERS.fullmatch(label))
@@ -148,7 +148,7 @@ def _parse_together(labels: list[str]) -> dict[str, Contact]:
 
 def _parse_inner_numbers(labels: list[str]) -> dict[str, Contact]:
     """The contacts of labels that differ only in a number within them, as `HIP1L` and `HIP2L` do."""
-    families = defaultdict(dict)
+    families: dict[str, dict[str, float]] = defaultdict(dict)
     for label in labels:
         found = _INNER_NUMBER.fullmatch(label) if len(label) <= LONGEST_LABEL else None
         if found:

@@ -146,7 +146,7 @@ def _match_columns(
     option: str, declared: Mapping[str, Any] | None, names: list[str], notes: list[str]
 ) -> dict[str, Any]:
     """An option's values by the names that the columns have now."""
-    matched = {}
+    matched: dict[str, Any] = {}
     for wanted, value in (declared or {}).items():
         exact = [name for name in names if fold_title(name) == fold_title(wanted)]
         fitting = exact or [name for name in names if is_same_title(name, wanted)]
@@ -158,7 +158,8 @@ def _match_columns(
 
 def _take_numbers(name: str, tables: list[RunTable], notes: list[str]) -> list[np.ndarray] | None:
     """Each run's column as numbers, with NaN for what stands for no time. None if the column is text."""
-    columns, gaps = [], []
+    columns = []
+    gaps: list[str] = []
     for table in tables:
         column = _parse_numbers(table, name, gaps)
         if column is None:

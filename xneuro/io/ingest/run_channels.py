@@ -29,7 +29,7 @@ _SYNONYMS = {"hemi": "hemisphere", "anatomy": "region", "anat": "region", "coord
 _FLAGS = dict.fromkeys(["1", "1.0", "true", "yes", "y", "x"], True)
 _FLAGS |= dict.fromkeys(["0", "0.0", "false", "no", "n"], False)
 # By label and by the words in a column's title, what its yes and its no mean.
-_FLAG_TITLES = {
+_FLAG_TITLES: dict[str, dict[str, tuple[str, str | None]]] = {
     "status": {"bad|exclu|reject|nois": ("bad", "good"), "good|inclu": ("good", "bad")},
     "tissue": {"white|wm": ("white", None), "gr[ae]y|gm": ("gray", None)},
 }

@@ -37,23 +37,9 @@ _ZARR_MARKS = ("zarr.json", ".zgroup", ".zarray")
 # Entries of a class that Python fills in, and that say nothing about what its methods compute.
 _BOOKKEEPING = frozenset(
     {
-        *(
-            "__dict__",
-            "__weakref__",
-            "__module__",
-            "__doc__",
-            "__slotnames__",
-            "__firstlineno__",
-            "_abc_impl",
-        ),
-        *(
-            "__annotations__",
-            "__annotate_func__",
-            "__annotations_cache__",
-            "__orig_bases__",
-            "__parameters__",
-        ),
-        *("__dataclass_fields__", "__dataclass_params__"),
+        *("__dict__", "__weakref__", "__module__", "__doc__", "__slotnames__", "__firstlineno__"),
+        *("__annotations__", "__annotate_func__", "__annotations_cache__"),
+        *("__orig_bases__", "__parameters__", "__dataclass_fields__", "__dataclass_params__", "_abc_impl"),
     }
 )
 
@@ -299,7 +285,7 @@ class Fingerprinter:
         if package == "zarr" and kind.__name__.endswith("Store") and kind.__name__ != "LocalStore":
             return self._give_up("a Zarr store that is no local folder")
 
-        reducer = copyreg.dispatch_table.get(kind)  # type: ignore[attr-defined]
+        reducer = copyreg.dispatch_table.get(kind)
         parts = reducer(item) if reducer else item.__reduce_ex__(4)
         if isinstance(parts, str):
             return self._describe_named(item, parts)
@@ -366,11 +352,14 @@ def _hash_numbers(array: np.ndarray) -> str:
         digest.update(array.tobytes())
         return digest.hexdigest()
     # A checksum of each piece is three times as quick as SHA-256, and misses one change in four billion.
-    flags: Any = ["external_loop", "buffered"]
     if array.flags.c_contiguous:
         stretches: Iterable[Any] = [array.reshape(-1)]
     else:
-        stretches = np.nditer(array, flags, [["readonly", "contig"]], order="C", buffersize=_PIECE_BYTES)
+        # NumPy's annotations do not know the flag "contig".
+        access: Any = [["readonly", "contig"]]
+        stretches = np.nditer(
+            array, ["external_loop", "buffered"], access, order="C", buffersize=_PIECE_BYTES
+        )
     rest = b""
     for stretch in stretches:
         content = memoryview(rest + stretch.tobytes()) if rest else stretch.view(np.uint8).data

@@ -84,7 +84,7 @@ def prepare_array(name: str, variable: xr.Variable, dims: list[str], *, is_coord
     if np.isnan(variable.shape).any():
         raise InputError(f"The size of {name!r} is not known until it is computed. Call compute() first.")
     is_lazy = variable.chunks is not None and variable.size > 0
-    values = variable.data if is_lazy else variable.values
+    values: Any = variable.data if is_lazy else variable.values
     dtype = direct.TEXT if values.dtype.kind in "OUT" else values.dtype
     attributes = plain(variable.attrs)
 
@@ -218,7 +218,7 @@ def open_variable(location: Location, entry: Entry, folder: str, *, lazily: bool
     elif not lazily or not grid.shape or 0 in grid.shape:
         values = chunks.read_array(location, grid)
     else:
-        held = {key: entry[key] for key in ("path", "fingerprint", "content") if key in entry}
+        held: Entry = {key: entry[key] for key in ("path", "fingerprint", "content") if key in entry}
         blocks = da.core.normalize_chunks(grid.chunks, grid.shape)
         identity = (location.url, grid.key, chunks.identify_content(entry))
         values = from_reader(chunks.BlockReader(location, grid, held), blocks, grid.dtype, "read", identity)

@@ -35,8 +35,10 @@ NAME_TITLES = (
     *("contact_name", "channel_label", "contact_label", "electrode_label"),
     *("channelname", "contactname", "electrodename", "channel_id", "contact_id", "electrode_id"),
 )
-_ONSET_TITLES = ("onsets", "onset_time", "start", "start_time", "time", "sample")
-_ONSET_TITLES += ("onsettime", "starttime", "begin", "begin_time", "tmin", "xmin", "timestamp")
+_ONSET_TITLES = (
+    *("onsets", "onset_time", "start", "start_time", "time", "sample"),
+    *("onsettime", "starttime", "begin", "begin_time", "tmin", "xmin", "timestamp"),
+)
 
 EVENTS = Kind("events", {"onset": _ONSET_TITLES, "duration": ()}, ("onset", "duration"))
 CHANNELS = Kind("channels", {"name": NAME_TITLES, "type": ("kind",), "units": ("unit",), "status": ()})

@@ -173,7 +173,7 @@ def _read_elan(path: Path, text: str) -> Tiers:
         raise InputError(f"The ELAN file {path} is damaged ({error}). Save it again from ELAN.") from None
 
     # An entry without times has its parent's, unless it is one of several parts of that parent.
-    parents = {}
+    parents: dict[str | None, str | None] = {}
     for tier in root.iter("TIER"):
         links = {e.get("ANNOTATION_ID"): e.get("ANNOTATION_REF") for e in tier.iter("REF_ANNOTATION")}
         children = Counter(links.values())

@@ -5,6 +5,7 @@ import pytest
 import xneuro as xn
 from tests.contract.case import all_cases
 from tests.contract.test_contract import assert_same_values
+from tests.io.files import noise, simple_edf, write_brainvision
 
 
 def test_workers_start_without_xneuro(cluster):
@@ -39,3 +40,12 @@ def test_the_command_line_takes_a_scheduler(cluster, data_folder, ecog_words, tm
     )
     assert sum(cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > before
     np.testing.assert_array_equal(xn.open_study("words.zarr").signal, ecog_words.signal)
+
+
+def test_runs_of_two_formats_are_ingested_on_the_workers(cluster, tmp_path):
+    first, volts = simple_edf(tmp_path / "a.edf")
+    second = write_brainvision(tmp_path / "b.vhdr", ["A1", "A2", "A3"], noise(3, 600, 1), 200)
+    with dask.config.set(scheduler=cluster.client):
+        xn.ingest([first, second], tmp_path / "s", progress=False)
+    expected = np.c_[volts, noise(3, 600, 1) * 1e-6]
+    np.testing.assert_allclose(xn.open_study(tmp_path / "s")["signal"][0], expected, rtol=1e-6)

@@ -318,16 +318,3 @@ def test_a_store_behind_a_url_is_written_replaced_and_appended_to(edf, tmp_path)
     assert "every chunk present" in describe(url)
     filesystem, path = Location.of(url).filesystem()
     filesystem.rm(path, recursive=True)
-
-
-def test_ingest_runs_on_worker_processes(tmp_path):
-    from benchmarks.cluster import workers
-    from tests.io.files import write_brainvision
-
-    first, volts = simple_edf(tmp_path / "a.edf")
-    second = write_brainvision(tmp_path / "b.vhdr", ["A1", "A2", "A3"], noise(3, 600, 1), 200)
-    with workers(1):
-        xn.ingest([first, second], tmp_path / "s", progress=False)
-    assert_allclose(
-        xn.open_study(tmp_path / "s")["signal"][0], np.c_[volts, noise(3, 600, 1) * 1e-6], rtol=1e-6
-    )

@@ -176,12 +176,14 @@ def find_wrong_side(table: pd.DataFrame, unit_is_stated: bool, notes: list[str])
 
 def _split_cells(table: pd.DataFrame) -> pd.DataFrame:
     """`table` with three more columns for each whose cells are whole positions, as in "[-20.5, 5, 12]"."""
-    for name in filter(_POSITION_TITLE.search, map(fold_title, table.columns)):
-        texts = pd.Series(text_column(table.rename(columns=fold_title), name), table.index, dtype=object)
-        numbers = texts.str.extract(_THREE_NUMBERS).astype(float)
-        if numbers[0].notna().sum() == (texts != "").sum() > 0:
-            table = table.assign(**{f"{axis}_{name}": numbers[i] for i, axis in enumerate("xyz")})
-    return table
+    added = {}
+    for name in table.columns[table.notna().any()]:
+        if not _POSITION_TITLE.search(fold_title(name)):
+            continue
+        numbers = table[name].dropna().astype(str).str.extract(_THREE_NUMBERS).astype(float)
+        if numbers[0].notna().all():
+            added |= {f"{axis}_{fold_title(name)}": numbers[i] for i, axis in enumerate("xyz")}
+    return table.assign(**added)
 
 
 def _find_triples(table: pd.DataFrame) -> list[Triple]:

@@ -58,6 +58,13 @@ class Choices:
     subject: str = ""
 
 
+class _Titles(dict[str, str]):
+    """Each column's title. pandas copies `attrs` whenever a column is looked at, which this makes cheap."""
+
+    def __deepcopy__(self, _: object) -> "_Titles":
+        return self
+
+
 def read_table(source: Table, kind: Kind, notes: list[str], choices: Choices | None = None) -> pd.DataFrame:
     """A table from a file or a DataFrame, without columns whose titles identify a patient.
 
@@ -180,7 +187,7 @@ def _from_cells(path: Path, cells: Cells, kind: Kind, choices: Choices, notes: l
     }
     table = pd.DataFrame(columns)
     table.attrs = {
-        "titles": dict(zip(names, titles, strict=True)),
+        "titles": _Titles(zip(names, titles, strict=True)),
         "units": units,
         "preamble": cells.preamble,
     }
@@ -204,7 +211,7 @@ def _from_frame(frame: pd.DataFrame, kind: Kind, choices: Choices, notes: list[s
             cells = ["" if pd.isna(v) else v if isinstance(v, float) else str(v) for v in table[name]]
             lines = range(1, len(cells) + 1)
             table[name] = _parse(name, cells, kind, units, set(), lines, f"{where}, column {name}")
-    table.attrs = {"titles": dict(zip(names, titles, strict=True)), "units": units}
+    table.attrs = {"titles": _Titles(zip(names, titles, strict=True)), "units": units}
     return table
 
 

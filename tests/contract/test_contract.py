@@ -19,7 +19,7 @@ from xneuro._model.subjects import is_lacking_mark, split
 from xneuro.accessors import NAMES, functions_of
 
 # These have nothing to give for a subject with one condition, and say who it is.
-NEED_TWO_CONDITIONS = {"decode.classify", "decode.sliding", "tfr.contrast"}
+NEED_TWO_CONDITIONS = {"decode.classify", "decode.sliding"}
 
 
 def as_dataset(result):

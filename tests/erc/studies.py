@@ -71,13 +71,22 @@ def with_coupling(x, source, target, size=0.6):
     return x
 
 
-def edges(x, **options):
+def lazy_edges(x, **options):
     options = {
         "bands": {"gamma": (70, 150), "high": (150, 300)},
         "baseline": BASELINE,
         "window": WINDOW,
     } | options
-    return xn.from_array(x, 1000, tmin=TMIN).erc.connections(**options).compute(scheduler="synchronous")
+    return xn.from_array(x, 1000, tmin=TMIN).erc.connections(**options)
+
+
+def edges(x, **options):
+    return lazy_edges(x, **options).compute(scheduler="synchronous")
+
+
+def finds_any(x, **options):
+    """Whether any connection is significant. This spares the checks of the model."""
+    return lazy_edges(x, **options)["significant"].compute(scheduler="synchronous").values.any()
 
 
 def made_edges(rng, subjects=10, later_on_the_right=0.0, bilateral=()):

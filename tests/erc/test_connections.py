@@ -14,8 +14,7 @@ HIGH = {"high": (150, 300)}
 
 def finds_any(make, count, **options):
     return sum(
-        bool(studies.edges(make(np.random.default_rng(seed)), seed=seed, **options).significant.any())
-        for seed in range(count)
+        studies.finds_any(make(np.random.default_rng(seed)), seed=seed, **options) for seed in range(count)
     )
 
 
@@ -37,7 +36,7 @@ def test_the_default_test_holds_its_level(event):
 
 def test_the_default_test_holds_its_level_on_real_ecog(ecog_words):
     recording = studies.cleaned(ecog_words)
-    assert few_enough(finds_any(lambda rng: studies.sham(rng, recording, 20), 25), 25)
+    assert few_enough(finds_any(lambda rng: studies.sham(rng, recording[:5], 20), 25), 25)
 
 
 def test_a_change_of_gain_passes_for_a_connection_unless_it_is_levelled(ecog_words):

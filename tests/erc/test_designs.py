@@ -37,9 +37,9 @@ def burst_on_the_reference(rng, x):
 def test_a_change_of_power_is_no_connection(recording, event):
     rngs = map(np.random.default_rng, range(4))
     made = [event(rng, studies.sham(rng, recording)) for rng in rngs]
-    assert sum(studies.edges(x).significant.any() for x in made) <= 1
+    assert sum(studies.finds_any(x) for x in made) <= 1
     # Without the safeguard, about four such studies in five give a connection.
-    misled = (x for x in made if studies.edges(x, require_lag=False).significant.any())
+    misled = (x for x in made if studies.finds_any(x, require_lag=False))
     assert len(list(itertools.islice(misled, 2))) == 2
 
 

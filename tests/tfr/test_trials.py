@@ -159,6 +159,20 @@ def test_subjects_must_share_the_default_levels():
     assert same.tfr.contrast(freqs=[30]).attrs["contrast"] == "a minus b"
 
 
+@pytest.mark.parametrize("options", [{}, {"levels": ("a", "b"), "correction": "cluster"}])
+def test_a_subject_who_lacks_a_condition_is_nan_and_leaves_the_others_alone(options):
+    options |= {"freqs": [30], "permutations": 100}
+    lacking = trials(1).assign_coords(condition=("trial", np.full(40, "a", dtype=object)))
+    study = xn.stack_subjects({"01": trials(), "02": lacking})
+    with pytest.warns(UserWarning, match="subject 02: There are under 2 trials of b"):
+        found = study.tfr.contrast(**options).compute()
+    np.testing.assert_array_equal(found["p"][0], trials().tfr.contrast(**options)["p"])
+    assert found["p"][1].isnull().all() and not found["significant"][1].any()
+    assert xn.drop_log(found)["reason"].tolist() == ["under 2 trials of b"]
+    with pytest.raises(InputError, match="needs two values"):
+        study.tfr.contrast(levels=("a", "c"), freqs=[30])
+
+
 def test_a_contrast_refuses_repeated_trial_labels():
     with pytest.raises(InputError, match="more than once"):
         xr.concat([trials(0), trials(1)], "trial").tfr.contrast(freqs=[30])

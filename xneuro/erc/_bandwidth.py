@@ -32,16 +32,19 @@ _RATE_STEPS = 32
 def find_filled_share(values: np.ndarray, usable: Usable) -> float:
     """The share of the spectrum, from 0 Hz up, that holds signal: 1 unless its top is empty."""
     from scipy.ndimage import median_filter
-    from scipy.signal import welch
+    from scipy.signal import get_window
 
     segment = min(_SEGMENT, usable.lengths.max())
     if segment < _SHORTEST_SEGMENT:
         return 1.0
     power = np.zeros((len(usable.channels), segment // 2 + 1))
+    cycles, taper = np.fft.rfftfreq(segment), get_window("blackmanharris", segment)
     for rank in np.flatnonzero(usable.lengths >= segment)[:_MOST_TRIALS]:
+        # Welch's method by hand, since SciPy's takes longer to set up than a small model takes to fit.
         trial = usable.get_trial(values, rank)[:, :_MOST_SAMPLES].astype(float)
-        cycles, trial_power = welch(trial, window="blackmanharris", nperseg=segment)
-        power += trial_power
+        pieces = np.lib.stride_tricks.sliding_window_view(trial, segment, axis=1)[:, :: segment // 2]
+        spectra = np.fft.rfft(taper * (pieces - pieces.mean(axis=2, keepdims=True)))
+        power += np.mean(np.abs(spectra) ** 2, axis=1)
     power /= np.maximum(power.sum(axis=1, keepdims=True), 1e-300)
 
     # Times frequency squared, the spectrum of brain activity is about level.

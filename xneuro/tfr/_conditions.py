@@ -33,13 +33,22 @@ class Units(NamedTuple):
     notes: list[str]
 
 
+class StudyLevels(tuple):
+    """Two levels that some subject of a study has. Another subject may then lack them."""
+
+
+def list_pools(levels: Any) -> list[list[Any]]:
+    """The values that each of `levels` stands for."""
+    return [list(level) if np.ndim(level) or isinstance(level, set) else [level] for level in levels]
+
+
 def find_sides(data: xr.Dataset, by: str, levels: Any) -> tuple[Side, Side]:
     """The trials of each of two `levels`, where a list of values is pooled."""
     groups = groups_of(data, by, "trial")
-    given = list(groups) if levels is None else check_pair("levels", levels)
-    pools = [list(level) if np.ndim(level) or isinstance(level, set) else [level] for level in given]
+    may_lack = isinstance(levels, StudyLevels)
+    pools = list_pools(groups if levels is None else check_pair("levels", levels))
     named = [level for pool in pools for level in pool]
-    known = all(pools) and all(level in list(groups) for level in named)
+    known = all(pools) and (may_lack or all(level in list(groups) for level in named))
     if len(pools) != 2 or not known or len(set(named)) < len(named):
         raise InputError(
             f"A contrast needs two values of {by!r}, which holds {listing(map(repr, groups))}; "
@@ -49,8 +58,8 @@ def find_sides(data: xr.Dataset, by: str, levels: Any) -> tuple[Side, Side]:
 
     sides = []
     for pool in pools:
-        trials = np.sort(np.concatenate([groups[level] for level in pool]))
-        if len(trials) < 2:
+        trials = np.sort(np.concatenate([groups.get(level, np.empty(0, dtype=int)) for level in pool]))
+        if len(trials) < 2 and not may_lack:
             raise InputError(f"Only one trial has {by} = {pool[0]!r}. A contrast needs two or more of each.")
         sides.append(Side(" and ".join(str(plain(level)) for level in pool), trials))
     return sides[0], sides[1]

@@ -14,7 +14,7 @@ from xneuro._analysis.calls import Function, each_subject, per_subject, recorded
 from xneuro._analysis.design import note_design
 from xneuro._analysis.groups import groups_of
 from xneuro._analysis.mapping import map_channels
-from xneuro._analysis.options import check_between, check_choice, check_count, check_level
+from xneuro._analysis.options import check_between, check_choice, check_count, check_level, check_pair
 from xneuro._analysis.outputs import Output, map_kernel
 from xneuro._analysis.spans import Span, ends_of
 from xneuro._analysis.verdicts import add_significance
@@ -28,7 +28,7 @@ from xneuro._model.subjects import subject_prefix
 from xneuro._signal.bank import Freqs, Widths, design_filters, log_lost_freqs
 from xneuro._signal.crops import crop_trials, cut_with_margins
 from xneuro._stats.permutation import max_statistic_p
-from xneuro.tfr._conditions import Side, Units, find_sides, find_units
+from xneuro.tfr._conditions import Side, StudyLevels, Units, find_sides, find_units, list_pools
 from xneuro.tfr._differences import FEWEST_TRIALS, ContrastPlan, are_few, compute_contrast, is_lopsided
 
 # The epoch of Canolty et al., in seconds.
@@ -36,7 +36,7 @@ _TMIN, _TMAX = -0.5, 1.5
 
 
 def _with_shared_levels(function: Function) -> Function:
-    """Settle the default `levels` once for a study, whose subjects all get one label of the direction."""
+    """Settle `levels` once for a study: all subjects get one label of the direction, and some may lack a level."""
 
     def list_levels(part: xr.Dataset, by: str, where: Where | None) -> tuple[Any, ...]:
         signal_of(part)
@@ -46,8 +46,11 @@ def _with_shared_levels(function: Function) -> Function:
 
     @functools.wraps(function)
     def settled(data: xr.Dataset, by: str = "condition", levels: Any = None, **options: Any) -> xr.Dataset:
-        if levels is None and "subject" in data.dims:
-            found = each_subject(data, lambda part: list_levels(part, by, options.get("where")))
+        if data.sizes.get("subject", 1) == 1:
+            return function(data, by, levels, **options)
+
+        found = each_subject(data, lambda part: list_levels(part, by, options.get("where")))
+        if levels is None:
             pairs = {name: values for name, values in found.items() if len(values) == 2}
             if len(set(pairs.values())) > 1:
                 each = listing(f"{name} has {a!r} and {b!r}" for name, (a, b) in pairs.items())
@@ -55,6 +58,12 @@ def _with_shared_levels(function: Function) -> Function:
                     f"Subjects differ in their values of {by!r}: {each}. "
                     "Give the conditions the same names in all, or take the subjects one at a time."
                 )
+            if pairs and max(map(len, found.values())) == 2:
+                levels = StudyLevels(next(iter(pairs.values())))
+        else:
+            named = [level for pool in list_pools(check_pair("levels", levels)) for level in pool]
+            if any(all(level in values for level in named) for values in found.values()):
+                levels = StudyLevels(levels)
         return function(data, by, levels, **options)
 
     return cast(Function, settled)
@@ -130,7 +139,8 @@ def contrast(
     xarray.Dataset
         Lazy, on (subject, channel, freq or band, time): ``z`` of the first condition minus the second,
         ``p_uncorrected``, ``p``, ``significant``, and the difference in ``percent`` of the second.
-        ``test_design`` says what "auto" allowed for. The channels' position z is ``channel_z``.
+        ``test_design`` says what "auto" allowed for. A patient who lacks a condition is NaN, with a warning.
+        The channels' position z is ``channel_z``.
 
     References
     ----------
@@ -151,7 +161,8 @@ def contrast(
     trials, window = _take_trials(data, filters.bank, (tmin, tmax), where, anchor, window)
     crop, time = crop_trials(trials, filters.bank.decim, window)
     sides = find_sides(trials, by, levels)
-    guarded = null == "auto"
+    lacking = [side.name for side in sides if len(side.trials) < 2]
+    guarded = null == "auto" and not lacking
     units = find_units(trials, sides) if guarded else Units(np.arange(trials.sizes["trial"]), False, [])
 
     dims = (filters.dim, "time")
@@ -185,7 +196,7 @@ def contrast(
         trials,
         coords=coords,
         outputs=outputs,
-        used=np.concatenate(plan.groups),
+        used=None if lacking else np.concatenate(plan.groups),
         bank=filters.bank,
         crop=crop,
         plan=plan,
@@ -198,6 +209,10 @@ def contrast(
     if guarded:
         for note in [*units.notes, *_describe_guards(trials, sides, units, correction)]:
             result = note_design(result, note)
+    if lacking:
+        reason = f"under 2 trials of {' or of '.join(lacking)}"
+        warnings.warn(f"{subject_prefix(data)}There are {reason}, so this patient is NaN.", stacklevel=2)
+        result = drops.log(result, [drops.entry("note", by, reason)])
     return log_lost_freqs(drops.carry_over(trials, result), data, filters, freqs)
 
 

@@ -44,7 +44,8 @@ def plant(study: Study, rng: np.random.Generator, gain: float) -> Study:
     source, target = study.signal[CONTACTS[:2]]
     drive = np.roll(source, round(DELAY * study.sfreq)) * target.std() / source.std()
     changed = study.signal.copy()
-    changed[CONTACTS[1]] += gain * drive * np.minimum(study.gate(0.1, 0.45), 1)
+    # Brief, so that the flow is not in the next trial's baseline when trials overlap.
+    changed[CONTACTS[1]] += gain * drive * study.gate(0.27, 0.39)
     return replace(study, signal=changed)
 
 
@@ -68,20 +69,13 @@ def make_test(name: str, designs: list[str], gain: float, **options) -> Test:
         designs,
         lambda study, seed: test_edges(study, seed, **options).any(),
         functools.partial(plant, gain=gain),
-        f"one contact adds {gain:g} times another's signal, 30 ms later",
+        f"one contact adds {gain:g} times another's signal of 30 ms before, for 0.12 s",
         lambda study, seed: test_edges(study, seed, **options)[0, 1],
     )
 
 
-MET = [
-    "jittered",
-    "paced",
-    "overlapping",
-    "repeated",
-    "2 blocks",
-    "rare",
-    *(design.name for design in DESIGNS),
-]
+BURSTS = [design.name for design in DESIGNS]
+MET = ["jittered", *BURSTS, "overlapping", "repeated", "paced", "2 blocks", "rare"]
 
 TESTS = [
     make_test("graph.connections", MET, 4),

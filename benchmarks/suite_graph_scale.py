@@ -9,7 +9,7 @@ import xneuro as xn
 from benchmarks.cluster import timed
 from benchmarks.timing import Row
 
-KERNELS = ("directed-information", "band-power", "tested_partition")
+KERNELS = ("directed-information", "band-power", "test_partition")
 PATIENT = "100 channels, 250 trials, 20 shuffles"
 
 
@@ -31,6 +31,11 @@ def run():
         one, two = (on(count, lambda trials: trials.graph.netdi(permutations=0)) for count in (1, 2))
         case = f"The paper's analysis: 52 windows, {PATIENT}, two workers"
         yield Row(case, two.seconds, "one worker", one.seconds, two.note)
+        quick, exact = (
+            on(2, lambda trials, exact=exact: trials.graph.netdi(exact=exact)) for exact in (False, True)
+        )
+        case = f"netdi with its defaults: 52 windows, {PATIENT}, 99 permutations, two workers"
+        yield Row(case, quick.seconds, "exact=True", exact.seconds, quick.note)
         starts = np.arange(10) * 0.032
         one, two = (
             on(count, lambda trials: trials.graph.directed_information(starts=starts)) for count in (1, 2)

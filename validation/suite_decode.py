@@ -1,6 +1,7 @@
 """Decoders on noise that is built to expose each leak, on planted effects, and on real ECoG."""
 
 import tempfile
+import time
 import warnings
 from pathlib import Path
 
@@ -12,8 +13,11 @@ from scipy import stats
 import xneuro as xn
 from benchmarks.table import data_folder
 from tests.decode import arrays
+from validation.grid import cells_decode
+from validation.grid.designs import DESIGNS, load_background
 from validation.rates import Row, rate
 from xneuro._model.subjects import split
+from xneuro._stats.streams import stream
 
 FILTER = {"order": 4, "bands": {"high": (150, 300)}, "step": 0.04}
 HEARD = {"heard": ["drive", "known", "last", "meant"]}
@@ -155,16 +159,17 @@ def drift():
     )
 
 
-def naming_sites(seed, trials=100):
+def naming_sites(seed, trials=100, **options):
     """Pairs without a shared contact; one that holds a contact of the planted core is a language site."""
     study = xn.simulate.naming(subjects=1, trials=trials, seed=seed)
     starts = {"onset": [0.2], "articulation": [-0.32, -0.256, -0.192]}
-    measures = study.prep.epoch(-0.6, 2.6).graph.netdi(starts=starts, shuffles=2, permutations=0)
+    trials = study.prep.epoch(-0.6, 1.8)
+    measures = trials.graph.netdi(starts=starts, shuffles=2, bands={"high_gamma": (60, 150)}, permutations=0)
     names, core = study["channel"].values, study["planted_core"].values
     rows = [(a, b, True) for a, b in zip(names[core], names[~core][:5], strict=True)]
     rows += [(a, b, False) for a, b in names[~core][5:].reshape(-1, 2)]
     return measures.decode.language_sites(
-        pd.DataFrame(rows, columns=["first", "second", "language"])
+        pd.DataFrame(rows, columns=["first", "second", "language"]), **options
     ).compute()
 
 
@@ -201,6 +206,25 @@ def sites():
     yield Row("language sites: planted core, coreness+power", "simulated naming, 10 pairs", "found", found)
 
 
+def safeguards():
+    """Weak effects, on designs where trials may be taken as independent."""
+    designs = {design.name: design for design in DESIGNS}
+    for name, ratio in ("jittered", 1.5), ("overlapping", 1.25):
+        found, times = {"auto": [], "ignore": []}, {"auto": 0.0, "ignore": 0.0}
+        for seed in range(40):
+            study = designs[name].build(load_background(500), stream(seed, "safeguards"))
+            features = cells_decode.measure(study.with_power(0, ratio, study.gate(0, 0.2, "A")))
+            for design, verdicts in found.items():
+                start = time.process_time()
+                result = features.decode.classify(design=design, permutations=19, seed=seed)
+                verdicts.append(bool(result["significant"]))
+                times[design] += time.process_time() - start
+        text = f'{rate(found["auto"])}; with design="ignore" {rate(found["ignore"])}'
+        text += f"; {times['auto'] / times['ignore']:.2f} times its time"
+        data = f"real ecog-words, {name} sham events, one contact's high gamma × {ratio}"
+        yield Row("classify: power with the safeguards", data, "nine tenths of that without", text)
+
+
 def ecog_features(study):
     """High gamma in windows of 100 ms: from the response, and from a baseline that is cut on its own."""
     options = {"bands": {"high_gamma": (70, 150)}, "baseline": None}
@@ -233,5 +257,15 @@ def ecog():
 def run():
     with warnings.catch_warnings(), dask.config.set(scheduler="synchronous"):
         warnings.filterwarnings("ignore", "leaky=True")
-        for part in (many_features, words, chosen_connections, clusters, phrases, drift, sites, ecog):
+        for part in (
+            many_features,
+            words,
+            chosen_connections,
+            clusters,
+            phrases,
+            drift,
+            sites,
+            safeguards,
+            ecog,
+        ):
             yield from part()

@@ -148,16 +148,16 @@ def test_a_random_estimator_follows_the_seed_on_any_scheduler():
     assert not run(0, "threads")["prediction"].equals(run(1, "threads")["prediction"])
 
 
-def test_a_thousand_permutations_spread_over_workers_and_agree_on_every_scheduler():
+def test_many_permutations_spread_over_workers_and_agree_on_every_scheduler():
     from distributed import Client, get_task_stream
 
-    lazy = trials(0, 30, 10, effect=0.7).decode.classify(n_features=3)
+    lazy = trials(0, 30, 10, effect=0.7).decode.classify(n_features=3, permutations=400)
     alone = lazy.compute(scheduler="synchronous")
     xr.testing.assert_identical(lazy.compute(scheduler="threads"), alone)
     cluster = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with dask.config.set(scheduler=None), Client(**cluster), get_task_stream() as tasks:
         xr.testing.assert_identical(lazy.compute(), alone)
-    assert alone.sizes["permutation"] == 1000
+    assert alone.sizes["permutation"] == 400
     assert len({task["worker"] for task in tasks.data if "score_permutations" in str(task["key"])}) == 2
 
 

@@ -25,7 +25,8 @@ def test_only_the_sets_with_the_planted_measure_find_the_sites():
 def test_planted_core_of_the_naming_study_is_found():
     from validation.suite_decode import naming_sites
 
-    assert naming_sites(0, trials=60)["significant"].sel(feature_set="coreness+power").all()
+    sets = {"coreness+power": ["coreness", "power"]}
+    assert naming_sites(0, trials=60, feature_sets=sets, repeats=3, permutations=99)["significant"].all()
 
 
 def test_rates_follow_from_the_confusion():

@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
 from scipy import stats
 
 import xneuro as xn
@@ -125,7 +126,12 @@ def test_real_ecog_is_decoded_from_the_response_and_not_from_the_baseline(ecog_w
     assert baseline["p"].values.item() > 0.05
 
 
-def test_the_example_runs(capsys):
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "word_decoding.py"))
-    example["main"](trials=64, permutations=19)
-    assert "hierarchical" in capsys.readouterr().out
+def test_a_cohort_gives_every_table_and_figure_of_na(tmp_path):
+    main = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "word_decoding.py"))["main"]
+    tables = main(tmp_path, subjects=2, trials=128, permutations=19, lengths=0.2, swaps=1)
+    pyplot.close("all")
+    sites = tables["sites (2, 3)"]
+    assert sites["subject"].tolist() == ["01"] * 3 + ["02"] * 2
+    assert sites.loc[sites["best"], "channel"].tolist() == ["G2", "G2"]
+    drawn = {path.name.split()[0] for path in tmp_path.glob("*.png")}
+    assert drawn == {"1", "2B", "4", "5", "6A", "6B", "7"}

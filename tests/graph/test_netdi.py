@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from matplotlib import pyplot
 
 import xneuro as xn
 from xneuro.simulate import background
@@ -70,7 +71,8 @@ def test_the_one_call_equals_the_steps(trials):
 def test_tested_edges_can_make_the_network(trials):
     core = trials.sel(channel=trials.planted_core | (trials.contact < 4))
     options = {"shuffles": 2, "permutations": 19, "bands": BANDS, "edges": "tested"}
-    result = core.graph.netdi(starts={"articulation": [-0.256]}, **options).compute()
+    # The ring is over half of these contacts, so it would pass for a burst on the reference.
+    result = core.graph.netdi(starts={"articulation": [-0.256]}, instantaneous=True, **options).compute()
     np.testing.assert_array_equal(result.network > 0, result.significant)
     np.testing.assert_array_equal(result.coreness[:, 0] > 1, core.planted_core)
     assert "threshold" not in result and "correlation" not in result
@@ -92,9 +94,14 @@ def test_real_ecog_gives_a_network_and_the_auditory_response(ecog_words):
     assert result.power.sel(channel="G14").max() > 3 > abs(result.power.sel(channel="G55")).max()
 
 
-def test_the_example_runs(tmp_path, capsys):
-    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "naming_networks.py"))
-    example["main"](tmp_path, trials=150, step=0.256, shuffles=2)
-    found, planted = (line.split(": ")[1] for line in capsys.readouterr().out.splitlines()[:2])
-    assert found == planted
-    assert (tmp_path / "naming_networks.png").stat().st_size > 10_000
+def test_a_cohort_gives_every_table_and_figure_of_netdi(tmp_path):
+    main = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "naming_networks.py"))["main"]
+    with pytest.warns(UserWarning, match="too few pairs: subject 03"):
+        tables = main(tmp_path, subjects=3, trials=32, step=0.128, shuffles=0, repeats=1, bands=BANDS)
+    pyplot.close("all")
+    assert tables["pairs (2)"]["positive"].tolist()[:2] == [8, 8]
+    means = tables["mean scores (3)"].set_index(["score", "feature_set"])
+    assert means.loc["accuracy", "power"]["n"] == 6
+    assert means.loc["accuracy", "power"]["low"] > 0.5
+    drawn = {path.name.split()[0] for path in tmp_path.glob("*.png")}
+    assert drawn == {"1B", "4A", "4B", "4C", "5A", "5B", "5C", "6", "7", "7-1", "8", "9", "10A", "10B"}

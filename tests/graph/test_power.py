@@ -75,6 +75,17 @@ def test_overlapping_windows_fool_the_plain_test_but_not_the_default(rng):
     assert rate(power + other / 2) > 0.8
 
 
+def test_a_perfect_match_of_few_windows_has_no_p_below_its_chance():
+    rising = np.arange(6.0)[None]
+    for power, measure, chance in [
+        (rising[:, :4], -rising[:, :4], 2 / 24),
+        (rising == 2, rising == 2, 1 / 6),
+    ]:
+        data = power_and_measure(power * 1.0, measure * 1.0)
+        assert data.graph.power_correlation(measures="coreness", null="unbounded").p < 0.01
+        assert chance - 1e-9 < data.graph.power_correlation(measures="coreness").p < 3 * chance
+
+
 def test_a_missing_measure_is_named(rng):
     with pytest.raises(InputError, match="needs a Dataset with 'in_strength'"):
         power_and_measure(*rng.normal(size=(2, 3, 10))).graph.power_correlation()

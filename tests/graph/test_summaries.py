@@ -95,6 +95,11 @@ def test_peaks_are_each_subjects_most_prominent_in_order_of_time():
     np.testing.assert_array_equal(found["modularity"], [[2, 4], [5, np.nan]])
 
 
+def test_two_equal_ripples_on_one_peak_count_once():
+    course = xr.Dataset({"density": ("window", [0.7, 0.6, 0.7, 0, 0.4, 0])}, {"window": list("abcdef")})
+    assert course.graph.peaks(n=2)["peak_window"].values.tolist() == ["a", "e"]
+
+
 def test_talairach_positions_land_where_their_mni_ones_do():
     # By Lancaster et al.'s matrix, MNI152 (-60, -20, 10) is Talairach (-57.3, -20.5, 10.5).
     table = pd.DataFrame(

@@ -91,7 +91,13 @@ STEPS = {
     "connections": lambda: edges(by="condition", null="trials", permutations=100, **FIRST_ERC_TEST),
     "connections of Cometa et al.": lambda: edges(null="time", permutations=100),
     "netdi": lambda: trials().graph.netdi(
-        **ESTIMATE, shuffles=3, permutations=19, density=0.4, bands=BANDS, fdr_over="all"
+        **ESTIMATE,
+        shuffles=3,
+        permutations=19,
+        density=0.4,
+        bands=BANDS,
+        fdr_over="all",
+        correlation_null="unbounded",
     ),
     "perturbation": features,
     "classify": lambda: features().decode.classify(folds=3, n_features=4, permutations=19),

@@ -87,8 +87,9 @@ def netdi(
     %(graph_bands)s
     community_null : {"rewired", "labels"}, default "rewired"
         What communities are tested against. "labels", the test of Yellapantula et al., passes random networks.
-    correlation_null : {"autocorrelated", "independent"}, default "autocorrelated"
-        Whether the test of correlations allows for the likeness of neighbouring windows.
+    correlation_null : {"autocorrelated", "unbounded", "independent"}, default "autocorrelated"
+        The test of correlations, as `null` of `power_correlation`. The default allows for the likeness of
+        neighbouring windows.
     %(graph_fdr_over)s
     alpha : float, default 0.05
         The level of each test.

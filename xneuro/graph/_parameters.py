@@ -46,8 +46,8 @@ PARAMETERS.update(
     graph_exact="""
         exact : bool, default False
             From 32 channels on, the test by "ksg" rounds distances to 16 bits, for the observed trials and the
-            permutations alike. That keeps its level, and moves a `statistic` by about 0.07. True does not
-            round, and takes two to three times as long.
+            permutations alike. That keeps its level, and moves a `statistic` by about 0.05. True does not
+            round, and takes over twice as long.
         """,
     graph_edges="""
         data : xarray.DataArray or xarray.Dataset

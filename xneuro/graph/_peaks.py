@@ -11,6 +11,8 @@ from xneuro._model.errors import InputError
 from xneuro._model.schema import coordinate, text_array
 from xneuro._model.tasks import one_task
 
+_TIE_BREAK = 1e-12
+
 
 @analysis("graph.peaks")
 def peaks(data: xr.Dataset, *, n: int = 3) -> xr.Dataset:
@@ -69,15 +71,18 @@ def peaks(data: xr.Dataset, *, n: int = 3) -> xr.Dataset:
 
 def _find_peaks(density: np.ndarray, anchors: np.ndarray, n: int) -> np.ndarray:
     """The positions of the `n` most prominent peaks, rising, then −1 for each that is lacking."""
-    from scipy.signal import find_peaks
+    from scipy.signal import find_peaks, peak_prominences
 
     stretches = np.split(np.arange(len(density)), np.flatnonzero(anchors[1:] != anchors[:-1]) + 1)
     positions, prominences = [], []
     for stretch in stretches:
         # With no edges before and after, the first and the last window can be peaks too.
-        found, properties = find_peaks(np.pad(np.nan_to_num(density[stretch]), 1), prominence=0)
+        course = np.pad(np.nan_to_num(density[stretch]).astype(float), 1)
+        found, _ = find_peaks(course)
+        # Densities often tie, and of two equal peaks only one may stand above the other's dip.
+        course[found] += _TIE_BREAK * np.arange(len(found), 0, -1)
         positions += stretch[found - 1].tolist()
-        prominences += properties["prominences"].tolist()
+        prominences += peak_prominences(course, found)[0].tolist()
     strongest = np.argsort(-np.array(prominences), kind="stable")[:n]
     kept = np.sort(np.array(positions, dtype=int)[strongest])
     return np.pad(kept, (0, n - len(kept)), constant_values=-1)

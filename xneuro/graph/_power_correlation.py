@@ -20,7 +20,7 @@ from xneuro._stats.accuracy import ratio
 from xneuro._stats.corrections import fdr
 from xneuro._stats.correlation import spearman
 
-CorrelationNull = Literal["autocorrelated", "independent"]
+CorrelationNull = Literal["autocorrelated", "unbounded", "independent"]
 FdrOver = Literal["channels", "all"]
 
 MEASURES = ("coreness", "in_strength", "out_strength")
@@ -44,9 +44,11 @@ def power_correlation(
         The result of `netdi`, or `power` on (channel, band, window) merged with the measures.
     measures : list of str, default ("coreness", "in_strength", "out_strength")
         The variables on (channel, window) to correlate with `power`.
-    null : {"autocorrelated", "independent"}, default "autocorrelated"
-        "autocorrelated" allows for the likeness of neighbouring windows, which must be in order of time.
-        "independent" is the plain test of Yellapantula et al., whose p is too small when windows overlap.
+    null : {"autocorrelated", "unbounded", "independent"}, default "autocorrelated"
+        "autocorrelated" allows for the likeness of neighbouring windows, which must be in order of time, and
+        gives no p below the chance of a perfect match. "unbounded" lacks that bound, so its p is 0 if four
+        windows happen to match. "independent" is the plain test of Yellapantula et al., whose p is too small
+        when windows overlap.
     %(graph_fdr_over)s
     alpha : float, default 0.05
         The false discovery rate.
@@ -75,7 +77,7 @@ def correlation_of(
     data: xr.Dataset, measures: Sequence[str], null: CorrelationNull, fdr_over: FdrOver, alpha: float
 ) -> xr.Dataset:
     """The result of `power_correlation` for one subject."""
-    check_choice("null", null, ["autocorrelated", "independent"])
+    check_choice("null", null, ["autocorrelated", "unbounded", "independent"])
     check_choice("fdr_over", fdr_over, ["channels", "all"])
     check_between("alpha", alpha, 0, 1)
     if not measures or len(set(measures)) < len(measures):
@@ -96,7 +98,7 @@ def correlation_of(
         outputs=dict.fromkeys(["r", "p", "p_uncorrected"], Output(tuple(sizes)))
         | {"correlated": Output(("measure", "band"))},
         sizes=sizes,
-        independent=null == "independent",
+        null=null,
         fdr_over=fdr_over,
         alpha=alpha,
     )
@@ -115,13 +117,14 @@ def _take_values(data: xr.Dataset, name: str, dims: tuple[str, ...]) -> da.Array
 
 
 def _correlate(
-    nodes: np.ndarray, power: np.ndarray, independent: bool, fdr_over: FdrOver, alpha: float
+    nodes: np.ndarray, power: np.ndarray, null: CorrelationNull, fdr_over: FdrOver, alpha: float
 ) -> dict[str, np.ndarray]:
     """Outputs on (measure, channel, band), from (measure, channel, window) and (channel, band, window)."""
+    options = {"independent": null == "independent", "bounded": null == "autocorrelated"}
     r, p = np.empty((2, len(nodes), *power.shape[:2]))
     for cell in np.ndindex(r.shape):
         measure, channel, band = cell
-        r[cell], p[cell] = spearman(nodes[measure, channel], power[channel, band], independent=independent)
+        r[cell], p[cell] = spearman(nodes[measure, channel], power[channel, band], **options)
 
     corrected = fdr(p) if fdr_over == "all" else np.apply_along_axis(fdr, 1, p)
     n_with_power = np.isfinite(power).any(axis=2).sum(axis=0)

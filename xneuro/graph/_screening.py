@@ -105,7 +105,7 @@ def describe_bursts(has_burst: np.ndarray, labels: Sequence[str], prefix: str) -
         "reference, so the test left out the source's present"
     )
     warnings.warn(
-        f"{prefix}{note}. A slow burst can still pass for flow: use a bipolar reference.",
+        f"{prefix}{note}. The burst can still pass for flow through the past: use a bipolar reference.",
         stacklevel=1,
     )
     return text_array([note])

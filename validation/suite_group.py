@@ -1,5 +1,6 @@
 """Known answers of `.group`: real patients who learn, and the number of planted types of response."""
 
+import contextlib
 import tempfile
 from collections import Counter
 
@@ -13,7 +14,7 @@ N_STUDIES = 20
 
 
 def check_learning():
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, contextlib.redirect_stdout(None):
         table, over_time = seeg_learning.main(data_folder() / "seeg-learning", folder)
     insula = over_time.sel(region="aINS", predictor="PE")
     times = insula["time"].values[insula["significant"].values]

@@ -122,3 +122,11 @@ def test_fixed_effects_weigh_patients_equally_against_their_trials_noise():
     ).compute()
     np.testing.assert_allclose(result["t"], np.sum(effects, 0) / np.sqrt(np.sum(variances, 0)), atol=1e-5)
     assert result["significant"][4:8].all() and not result["significant"][[0, 1, 10, 11]].any()
+
+
+def test_fixed_effects_of_skewed_trials_fall_below_zero_no_more_often_than_the_level_says():
+    values = np.random.default_rng(7).exponential(size=(2, 15, 300, 12)) - 1
+    study = xr.DataArray(values, {"subject": ["a", "b"]}, ("subject", "trial", "band", "time"))
+    result = study.group.test(None, effects="fixed", alternative="less", correction="none")
+    assert (result["t"] < stats.t.ppf(0.01, 28)).mean() > 0.025
+    assert (result["p"] <= 0.01).mean() < 0.015

@@ -14,6 +14,7 @@ from xneuro._stats.corrections import fdr
 from xneuro._stats.families import Family, student_p
 from xneuro._stats.linear import Estimate, Mean, Model, add_estimates
 from xneuro._stats.permutation import max_statistic_p
+from xneuro._stats.skew import allow_for_skew, measure_skew
 from xneuro._stats.streams import stream
 
 FEWEST_RANDOM = 3
@@ -110,6 +111,10 @@ def compare_trials(
     )
     observed = _average_estimates(alone, counted)
     found = _summarize(observed, counted.sum(axis=0) >= FEWEST_FIXED, options.alternative)
+    if len(shape) > 1:
+        observed = allow_for_skew(observed, _combine_skews(alone, models, values, counted, shape[-1]))
+        t = np.where(np.isnan(found["t"]), np.nan, observed.t[0])
+        found["p_uncorrected"] = student_p(t, np.ravel(observed.df), options.alternative)
 
     uncorrected = found["p_uncorrected"]
     if options.correction in ("fdr", "none") or np.isnan(uncorrected).all():
@@ -131,6 +136,24 @@ def compare_trials(
     return {name: array.reshape(shape) for name, array in found.items()} | {
         "means": means.reshape(-1, *shape)
     }
+
+
+def _combine_skews(
+    estimates: Sequence[Estimate],
+    models: Sequence[Model],
+    values: Sequence[np.ndarray],
+    counted: np.ndarray,
+    n_times: int,
+) -> np.ndarray:
+    """The skewness of the sum of the patients' means, whose third cumulants add. A contrast has none to allow for."""
+    cumulant, variance = np.zeros((2, 1, counted.shape[1]))
+    for estimate, model, x, used in zip(estimates, models, values, counted, strict=True):
+        variance += np.where(used, estimate.variance, 0)
+        if isinstance(model, Mean):
+            cumulant += np.where(
+                used, measure_skew(estimate, x, model.units, n_times) * estimate.variance**1.5, 0
+            )
+    return np.divide(cumulant, variance**1.5, out=np.zeros_like(variance), where=variance > 0)
 
 
 def _average_estimates(estimates: Sequence[Estimate], counted: np.ndarray) -> Estimate:

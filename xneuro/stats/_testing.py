@@ -26,9 +26,9 @@ from xneuro._model.tasks import one_task
 from xneuro._stats.families import ALTERNATIVES, Family, student_p
 from xneuro._stats.linear import Difference, Estimate, Mean, Model, Slope
 from xneuro._stats.permutation import max_statistic_p
+from xneuro._stats.skew import allow_for_skew, measure_skew
 from xneuro._stats.streams import stream
 from xneuro.stats._measures import has_signal_variable, list_site_dims
-from xneuro.stats._skew import allow_for_skew
 
 _NOT_TESTED = "the patient lacks what the test compares"
 _CORRECTED_BY = {
@@ -178,7 +178,7 @@ def _guard_skew(
 ) -> Estimate:
     """The estimate to judge by. A mean's allows for skew, if there are neighbours from which to measure that."""
     if isinstance(model, Mean) and neighbours:
-        return allow_for_skew(observed, values, model.units, neighbours[-1])
+        return allow_for_skew(observed, measure_skew(observed, values, model.units, neighbours[-1]))
     return observed
 
 

@@ -12,19 +12,21 @@ from xneuro._stats.linear import Estimate
 _LEAST_SKEWNESS = 0.4
 
 
-def allow_for_skew(observed: Estimate, values: np.ndarray, units: np.ndarray, n_times: int) -> Estimate:
-    """`observed`, with t moved towards zero wherever Hall's (1992) transformation would move it so.
+def measure_skew(observed: Estimate, values: np.ndarray, units: np.ndarray, n_times: int) -> np.ndarray:
+    """(1, cell): the skewness of the mean `observed` of `values` (trial, cell), or 0 where there is little.
 
-    `values` is (trial, cell), and the cells are runs of `n_times`. The skewness is pooled over each run, since a
-    single cell's is least just where its t misleads.
+    The cells are runs of `n_times`. The trials' skewness is pooled over each run, since a single cell's is least
+    just where its t misleads.
     """
     skewness = _pool_skewness(values, units, n_times).repeat(n_times)
-    if not (np.abs(skewness) >= _LEAST_SKEWNESS).any():
-        return observed
-    bend = np.where(np.abs(skewness) >= _LEAST_SKEWNESS, skewness, 0) / np.sqrt(observed.df + 1)
+    return np.where(np.abs(skewness) >= _LEAST_SKEWNESS, skewness, 0)[None] / np.sqrt(observed.df + 1)
+
+
+def allow_for_skew(observed: Estimate, skew: np.ndarray) -> Estimate:
+    """`observed`, with t moved towards zero wherever Hall's (1992) transformation would move it so."""
     t = observed.t
     with np.errstate(invalid="ignore", divide="ignore"):
-        transformed = t + bend * t**2 / 3 + bend**2 * t**3 / 27 + bend / 6
+        transformed = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
         kept = np.nan_to_num(np.clip(transformed / t, 0, 1), nan=1.0)
     return observed._replace(effect=observed.effect * kept)
 

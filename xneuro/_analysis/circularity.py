@@ -1,7 +1,7 @@
 """Notice from a history that contacts were chosen by the very effect that is now to be tested."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from xneuro._model.events import Where, as_list
@@ -59,7 +59,7 @@ def _list_effects(step: Step) -> set[str]:
     return set()
 
 
-def _use_other_trials(first: list[Step], second: list[Step]) -> bool:
+def _use_other_trials(first: Sequence[Step], second: Sequence[Step]) -> bool:
     """Whether two histories keep different halves, or different values of one column."""
     return any(
         name == other_name and not values & other_values
@@ -68,7 +68,7 @@ def _use_other_trials(first: list[Step], second: list[Step]) -> bool:
     )
 
 
-def _list_restrictions(history: list[Step]) -> Iterator[tuple[str | None, set[str]]]:
+def _list_restrictions(history: Sequence[Step]) -> Iterator[tuple[str | None, set[str]]]:
     for step in history:
         if step.get("call") in ("prep.reject", "prep.keep", "prep.exclude"):
             continue  # Their `where` does not name trials that stay.

@@ -49,9 +49,8 @@ def stack_padded(arrays: Sequence[Any], shape: tuple[int, ...]) -> Any:
     # One grid for all: left to itself, Dask would cut every subject at every other subject's edges.
     largest = np.max([part.chunksize for part in parts if part is not None], axis=0).astype(int).tolist()
     chunks = da.core.normalize_chunks(tuple(largest), shape) if shape else ()
-    is_alike = all(
-        part is not None and (part.shape, part.chunks) == (shape, parts[0].chunks) for part in parts
-    )
+    layouts = {None if part is None else (part.shape, part.chunks) for part in parts}
+    is_alike = len(layouts) == 1 and present[0].shape == shape
     stacked = da.stack(parts if is_alike else [_pad_lazily(part, chunks, dtype) for part in parts])
     layer = stacked.dask.layers[stacked.name]
     _PARTS[id(layer)] = parts

@@ -48,7 +48,7 @@ def _has_regions(data: Data) -> bool:
 
 def cohort_tables(data: Data) -> list[Table]:
     """A row for each patient, and the contacts of each in each region."""
-    rows = pd.DataFrame([_describe_patient(name, part) for name, part in split(data).items()])
+    rows = pd.DataFrame([_describe_patient(name, part) for name, part in split(as_dataset(data)).items()])
     if not _has_regions(data):
         return [
             Table("Patients", rows, "No contact has a region, so the patients cannot be compared by one.")

@@ -6,7 +6,7 @@ import pandas as pd
 from xneuro._model.errors import InputError, listing
 from xneuro._model.events import is_missing
 from xneuro._model.schema import Data, label_text
-from xneuro._model.subjects import split
+from xneuro._model.subjects import as_dataset, split
 from xneuro.group._sites import find_contact_dims
 
 UNLABELLED = "(no label)"
@@ -20,7 +20,9 @@ def count_contacts(data: Data, by: str) -> pd.DataFrame:
     dims = find_contact_dims(data)
     if not dims:
         raise InputError(f"Coverage is counted in contacts, and the data lies on {listing(data.dims)}.")
-    counts = {name or "": _count_in_patient(part, dims[0], by) for name, part in split(data).items()}
+    counts = {
+        name or "": _count_in_patient(part, dims[0], by) for name, part in split(as_dataset(data)).items()
+    }
     table = pd.DataFrame(counts).fillna(0).astype(int).sort_index()
     if table.empty:
         raise InputError("Every contact is bad or dropped, so nothing is covered. xn.drop_log says why.")

@@ -98,7 +98,7 @@ def collect_effects(
     return Effects(patients, find_shared_labels(parts, dims - set(coords)) | coords, grouping, entries)
 
 
-def find_shared_labels(parts: Mapping[str, xr.DataArray], dims: set[Hashable]) -> dict[Hashable, Any]:
+def find_shared_labels(parts: Mapping[Any, xr.DataArray], dims: set[Hashable]) -> dict[Hashable, Any]:
     """The coordinates on `dims`, or on none, in which all patients agree."""
     first, *others = (part.coords.variables for part in parts.values())
     shared = {
@@ -174,8 +174,8 @@ def average_present(values: xr.Variable, dim: Hashable) -> xr.Variable:
     """The mean along `dim` in double precision, without NaN and without a warning where all is NaN."""
     if values.sizes[dim] == 1:
         return values.squeeze(dim).astype(float)
-    count = values.count(dim)
-    return values.astype(float).sum(dim) / count.where(count > 0)
+    count = values.count([dim])
+    return values.astype(float).sum([dim]) / count.where(count > 0)
 
 
 def drop_time_marks(data: xr.DataArray) -> xr.DataArray:

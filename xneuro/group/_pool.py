@@ -41,7 +41,7 @@ def pool(data: Labelled) -> Labelled:
     >>> trials.stats.responsive()["change"].group.pool().groupby("region").mean().dims
     ('region',)
     """
-    contact_dims = find_contact_dims(data)
+    contact_dims: tuple[str, ...] = find_contact_dims(data)
     if not contact_dims:
         raise InputError(
             f"group.pool needs contacts, on channel or on source and target, and the data lies on {tuple(data.dims)}."

@@ -1,5 +1,6 @@
 """A store of each format version, as it was written then, opens whole. Never rewrite these archives."""
 
+import os
 import shutil
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 import xneuro as xn
-from tests.io.files import contents, simple_edf
+from tests.io.files import contents, simple_edf, write_sidecar
 
 
 def test_format_1_opens(tmp_path):
@@ -54,3 +55,26 @@ def test_an_ingested_store_of_format_1_is_known_again_and_takes_more_subjects(tm
 def test_values_in_the_padding_of_format_1_open(tmp_path):
     shutil.unpack_archive(Path(__file__).with_name("format-1-owned.zip"), tmp_path)
     assert xn.open_result(tmp_path / "count.zarr").values.tolist() == [[100, 100], [150, 0]]
+
+
+def test_a_subject_that_is_now_labelled_otherwise_stays_with_a_warning(tmp_path):
+    shutil.unpack_archive(Path(__file__).with_name("format-1-ingested.zip"), tmp_path)
+    root, store, before = tmp_path / "bids", tmp_path / "ingested.zarr", contents(tmp_path / "ingested.zarr")
+    table = write_sidecar(root / "sub-01/ieeg/sub-01_task-a_events.tsv", {"onset": [0.25]})
+    os.utime(table, (0, 0))
+
+    def record(seed):
+        file = table.with_name("sub-01_task-a_ieeg.edf")
+        simple_edf(file, ["A1", "A2", "EKG"], seconds=2, sfreq=50, seed=seed)
+
+    record(seed=1)
+    with pytest.raises(xn.StoreError, match="from other files or options"):
+        xn.ingest(root, store, progress=False)
+    record(seed=0)
+    for append in (True, False):
+        with pytest.warns(UserWarning, match=r"as an earlier xneuro read it.*overwrite=True"):
+            xn.ingest(root, store, append=append, progress=False)
+    assert contents(store) == before
+
+    xn.ingest(root, store, overwrite=True, progress=False)
+    assert xn.open_study(store).onset.values.tolist() == [0.25]

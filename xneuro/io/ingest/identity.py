@@ -29,8 +29,10 @@ from xneuro.io.store.requests import Part, make_part
 # A file up to this size is known by its content. A larger one is known by its size, its time of change and pieces.
 _WHOLE_FILE_BYTES = 2**20
 _PIECES, _PIECE_BYTES = 32, 2**12
+_FIRST_SAMPLES = 2**14
+_TABLES = ("events", "channels", "electrodes")
 # These options choose subjects, or are in each subject's sources already.
-_NOT_OF_ONE_SUBJECT = ("subject", "events", "channels", "electrodes")
+_NOT_OF_ONE_SUBJECT = ("subject", *_TABLES)
 _READING_LIBRARIES = ("mne", "neo", "numpy", "pynwb", "scipy")
 # Worked out from the channels' names and samples, which each version may do better.
 _INFERRED = ("shaft", "contact", "group", "kind", "aux_kind", "hemisphere", "lobe", "channel_drop")
@@ -43,7 +45,22 @@ def identify_subject(data: xr.Dataset, subject: Subject, runs: list[Run], option
     computation = fingerprinter.hash(inputs, identify_release("xneuro"), _list_library_versions())
     part = make_part(data, [], fingerprinter, computation)
     origin = "bids" if subject.sources[0].name else "files"
-    return replace(part, inputs=inputs, origin=origin, is_stored_as=functools.partial(is_stored_as, data))
+    return replace(
+        part,
+        inputs=inputs,
+        origin=origin,
+        is_stored_as=functools.partial(is_stored_as, data),
+        is_relabelling_of=functools.partial(is_relabelling_of, data),
+        tables_changed=_date_tables(subject, options) if origin == "bids" else None,
+    )
+
+
+def _date_tables(subject: Subject, options: Options) -> float | None:
+    """When the last of a BIDS subject's tables changed. None if the user gave another."""
+    if any(getattr(options, noun) is not None for noun in _TABLES):
+        return None
+    tables = [getattr(source, noun) for source in subject.sources for noun in _TABLES]
+    return max((os.path.getmtime(table) for table in tables if table is not None), default=0.0)
 
 
 def hash_inputs(subject: Subject, runs: list[Run], options: Options) -> str:
@@ -115,15 +132,8 @@ def _describe_file(path: Path) -> Any:
 
 def is_stored_as(fresh: xr.Dataset, stored: xr.Dataset) -> bool:
     """Whether a stored subject has the options, the labels and every sample of one that is read anew."""
-    if set(fresh.data_vars) != set(stored.data_vars) or not _have_same_options(fresh, stored):
+    if not _have_same_options(fresh, stored) or not _have_same_labels(fresh, stored):
         return False
-    for name in {*fresh.coords, *stored.coords} - {*_INFERRED}:
-        if name in fresh.coords and name in stored.coords:
-            if not fresh.variables[name].compute(scheduler="synchronous").equals(stored.variables[name]):
-                return False
-        elif name not in DECLARED or name in stored.coords or name in ("event", "trial"):
-            # Only a label of the data model may be new, since a later version can add one.
-            return False
 
     verdicts = []
     for name in fresh.data_vars:
@@ -132,6 +142,32 @@ def is_stored_as(fresh: xr.Dataset, stored: xr.Dataset) -> bool:
             return False
         verdicts.append(_are_close(new.data, old.data))
     return all(dask.compute(*verdicts))
+
+
+def is_relabelling_of(fresh: xr.Dataset, stored: xr.Dataset) -> bool:
+    """Whether a stored subject has other labels than one that is read anew, and yet is the same recording."""
+    if not _have_same_options(fresh, stored) or _have_same_labels(fresh, stored):
+        return False
+    names = [data["channel"].values.tolist() for data in (fresh, stored)]
+    shared = [name for name in names[0] if name in names[1]]
+    new, old = (
+        data.variables["signal"].isel(
+            channel=[own.index(name) for name in shared], time=slice(_FIRST_SAMPLES)
+        )
+        for data, own in zip((fresh, stored), names, strict=True)
+    )
+    return bool(shared) and new.sizes == old.sizes and bool(_are_close(new.data, old.data).compute())
+
+
+def _have_same_labels(fresh: xr.Dataset, stored: xr.Dataset) -> bool:
+    for name in {*fresh.coords, *stored.coords} - {*_INFERRED}:
+        if name in fresh.coords and name in stored.coords:
+            if not fresh.variables[name].compute(scheduler="synchronous").equals(stored.variables[name]):
+                return False
+        elif name not in DECLARED or name in stored.coords or name in ("event", "trial"):
+            # Only a label of the data model may be new, since a later version can add one.
+            return False
+    return set(fresh.data_vars) == set(stored.data_vars)
 
 
 def _have_same_options(fresh: xr.Dataset, stored: xr.Dataset) -> bool:

@@ -1,5 +1,6 @@
 """Compare what a store holds with what a call asks of it, subject by subject. Nothing is written here."""
 
+import os
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from typing import Any
@@ -16,6 +17,7 @@ class Step(Enum):
     """What happens to a subject of the call."""
 
     KEEP = auto()  # It is there, finished and sound.
+    LEAVE = auto()  # The first release read the same files, and gave other labels. It stays as it is.
     RESUME = auto()  # The same computation began it. What is missing is written, and so are its labels.
     START = auto()  # It is written from nothing, after any remains are removed.
     REPLACE = auto()  # It is written aside, and takes the place of a finished one once it is complete.
@@ -111,8 +113,23 @@ def _compare(location: Location, entry: Entry, part: Part, request: Request, is_
     if entry.get("inputs") == part.inputs:
         return Step.KEEP if entry["complete"] and is_sound(location, entry) else Step.START
     if entry["complete"] and part.is_stored_as and is_sound(location, entry):
-        return Step.KEEP if part.is_stored_as(open_group(location, entry)) else Step.REPLACE
+        stored = open_group(location, entry)
+        if part.is_stored_as(stored):
+            return Step.KEEP
+        if (
+            _has_older_tables(location, entry, part)
+            and part.is_relabelling_of
+            and part.is_relabelling_of(stored)
+        ):
+            return Step.LEAVE
     return Step.REPLACE
+
+
+def _has_older_tables(location: Location, entry: Entry, part: Part) -> bool:
+    """Whether the inputs of a stored subject were not recorded, and no table has changed since it was written."""
+    if "inputs" in entry or part.tables_changed is None or not location.is_local:
+        return False
+    return part.tables_changed < os.path.getmtime(f"{location}/{entry['path']}/zarr.json")
 
 
 def _was_appended(entry: Entry, request: Request) -> bool:

@@ -33,6 +33,10 @@ class Part:
         For an ingest, "bids" or "files".
     is_stored_as
         For an ingest, whether a stored subject has the same samples and labels. This reads them all.
+    is_relabelling_of
+        For an ingest, whether a stored subject has the same options and first samples, and other labels.
+    tables_changed
+        For an ingest of a BIDS folder with its own tables, when the last of those changed, as a file's time.
     """
 
     group: Group
@@ -42,6 +46,8 @@ class Part:
     inputs: str | None = None
     origin: str | None = None
     is_stored_as: Callable[[xr.Dataset], bool] | None = None
+    is_relabelling_of: Callable[[xr.Dataset], bool] | None = None
+    tables_changed: float | None = None
 
     def make_entry(self, subject: str | None, path: str) -> Entry:
         """The manifest's record of this subject, before anything is written."""

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from xneuro._model.errors import InputError, StoreError, XneuroError
+from xneuro._model.errors import InputError, StoreError, XneuroError, listing
 from xneuro.io.store.filling import fill
 from xneuro.io.store.layout import WORK, Location, Manifest, check_target, read_manifest
 from xneuro.io.store.planning import Plan, Step, make_plan
@@ -24,6 +24,8 @@ def write_store(location: Location, request: Request) -> None:
     # Looked at before any lock is taken, so that a refusal leaves no trace and a finished store may be read-only.
     seen = check_target(location)
     plan = None if seen and "swap" in seen else make_plan(location, seen, request)
+    if plan and plan.list_subjects(Step.LEAVE):
+        _warn_of_earlier_reading(location, plan)
     if seen and plan and _is_done(plan, request):
         _tidy(location, seen, request, plan)
         if request.reading_call:
@@ -53,7 +55,7 @@ def write_store(location: Location, request: Request) -> None:
 
 
 def _is_done(plan: Plan, request: Request) -> bool:
-    is_kept = all(step is Step.KEEP for step in plan.steps.values())
+    is_kept = all(step in (Step.KEEP, Step.LEAVE) for step in plan.steps.values())
     return is_kept and not plan.dropped and not request.failures
 
 
@@ -73,7 +75,7 @@ def _list_wanted_fingerprints(request: Request) -> list[tuple[Any, str]]:
 def _tidy(location: Location, seen: Manifest, request: Request, plan: Plan) -> None:
     """If the store may be written, remove a killed call's lock, and spare the next call a comparison of samples."""
     stored = {entry["subject"]: entry.get("inputs") for entry in seen["groups"]}
-    has_new_inputs = any(stored[name] != part.inputs for name, part in request.parts.items())
+    has_new_inputs = any(stored[name] != request.parts[name].inputs for name in plan.list_subjects(Step.KEEP))
     # Where there are no locks, becoming the writer would end a call that is still running.
     if not all(entry["complete"] for entry in seen["groups"]) or read_manifest(locate_successors(location)):
         return
@@ -81,6 +83,14 @@ def _tidy(location: Location, seen: Manifest, request: Request, plan: Plan) -> N
         with contextlib.suppress(StoreError), sole_writer(location) as writer:
             if has_new_inputs and check_target(location) == seen:
                 fill(writer, seen, request, plan)
+
+
+def _warn_of_earlier_reading(location: Location, plan: Plan) -> None:
+    warnings.warn(
+        f"{location} keeps subject {listing(plan.list_subjects(Step.LEAVE))} as an earlier xneuro read it. This "
+        "one would label its events or channels otherwise. To read it anew, add overwrite=True.",
+        stacklevel=4,
+    )
 
 
 def _warn_of_reading(location: Location, request: Request) -> None:

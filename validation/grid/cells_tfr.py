@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import xarray as xr
+from scipy import signal as dsp
 
 import xneuro as xn
 from validation.grid.cells import Test
@@ -24,7 +25,7 @@ def narrow(study: Study) -> Study:
 
 
 def is_dense(study: Study) -> bool:
-    return bool(np.median(np.diff(study.events["onset"].unique())) < 1)
+    return bool(np.median(np.diff(study.events["onset"].unique())) < 0.8)
 
 
 def response_gate(study: Study, condition: str | None = None) -> np.ndarray:
@@ -78,19 +79,30 @@ def lock_wave(study, rng, size=0.5, freq=12.0):
     return replace(study, signal=signal)
 
 
+def uncouple(study, rng):
+    """Real high gamma does follow theta, so a null study has its fast part shifted in time, once."""
+    if study.names == CONTACTS:
+        return study
+    study = narrow(study)
+    fast = dsp.sosfiltfilt(dsp.butter(8, 40, "highpass", fs=study.sfreq, output="sos"), study.signal)
+    shift = round(rng.uniform(0.1, 0.9) * fast.shape[1])
+    return replace(study, signal=study.signal - fast + np.roll(fast, shift, axis=1))
+
+
 def couple(study, rng, depth=0.15):
+    study = uncouple(study, rng)
     theta = xn.from_array(study.signal[:1], study.sfreq).tfr.phase(6, fbw=0.5).values.ravel()
     return study.with_power(0, (1 + depth) ** 2, np.cos(theta), BAND)
 
 
 def evoked_burst(study, rng, timing=jittered):
-    study = lock_wave(narrow(timing(study, rng)), rng, size=2, freq=6.0)
+    study = lock_wave(uncouple(timing(study, rng), rng), rng, size=2, freq=6.0)
     return study.with_power(0, 9, study.gate(0.3, 0.4), BAND)
 
 
 def varying_burst(study, rng):
     """The evoked wave and its burst are both stronger after some events than after others."""
-    study = narrow(jittered(study, rng))
+    study = uncouple(jittered(study, rng), rng)
     evoked = evoked_burst(study, rng, timing=lambda study, rng: study).signal - study.signal
     latest = np.searchsorted(study.events["onset"], np.arange(evoked.shape[1]) / study.sfreq) - 1
     return replace(study, signal=study.signal + evoked * rng.lognormal(0, 0.5, len(study.events))[latest])
@@ -98,6 +110,11 @@ def varying_burst(study, rng):
 
 def at_pace(interval: float, count: int, jitter: float = 0.0):
     return lambda study, rng: with_events(study, rng, interval + rng.uniform(-jitter, jitter, count))
+
+
+def once_a_second(study, rng):
+    """At exactly 1 s, every study would read the background's same few Fourier terms, and so not be independent."""
+    return with_events(study, rng, np.full(120, rng.uniform(0.9, 1.1)))
 
 
 def less_rare(study, rng):
@@ -128,7 +145,7 @@ def compare_latencies(study, seed, **options):
 
 
 DESIGNS = [
-    Design("one a second", "120 events exactly 1 s apart", at_pace(1.0, 120)),
+    Design("one a second", "120 events at a fixed pace, of 0.9 to 1.1 s", once_a_second),
     Design("ten a second", "600 events about 0.1 s apart", at_pace(0.1, 600, 0.02)),
     Design("12 events", "12 events 3 to 5 s apart", at_pace(4.0, 12, 1.0)),
     Design(
@@ -180,13 +197,17 @@ TESTS = [
         lock_wave,
         "a locked wave of 0.5 SD at 12 Hz",
     ),
-    make_test(
+    Test(
         "tfr.pac",
         0.05,
         ["jittered", "paced", "overlapping", "evoked burst", "paced burst", "varying burst"],
-        pac,
+        lambda study, seed: pac(uncouple(study, np.random.default_rng(seed)), seed)[
+            "significant"
+        ].values.any(),
         couple,
-        "amplitude follows theta by ±15%",
+        "amplitude follows theta by ±15%; the contacts' own coupling is first undone by shifting their fast part",
+        finds_planted=lambda study, seed: pac(study, seed)["significant"].isel(channel=0).values.any(),
+        sfreq=SFREQ,
     ),
     Test(
         "tfr.compare_latencies",

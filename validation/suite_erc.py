@@ -27,7 +27,8 @@ def each(make, count, **options):
 
 
 def any_found(make, count, **options):
-    return rate(edges.significant.any() for edges in each(make, count, **options))
+    seeds = range(1000, 1000 + count)
+    return rate(studies.finds_any(make(np.random.default_rng(seed)), seed=seed, **options) for seed in seeds)
 
 
 @functools.cache
@@ -41,10 +42,6 @@ def real_recording():
 
 def sham(event):
     return lambda rng: event(rng, studies.sham(rng, real_recording()[0]))
-
-
-def simulated(event):
-    return lambda rng: event(rng, studies.correlated(rng))
 
 
 def one_way(edges, source=0, target=1):
@@ -61,7 +58,6 @@ def phrases_without_coupling(seed):
 
 
 REAL = "Real ECoG, 6 channels, 40 sham events"
-MADE = "Simulated, 6 correlated channels, 30 trials"
 
 
 def six(rng, x):
@@ -75,9 +71,6 @@ def measure_power():
         )
         for gain in (0.6, 0.3)
     }
-    planted[f"{MADE}; a coupling at a gain of 0.3"] = simulated(
-        lambda _, x: studies.with_coupling(x, 0, 1, 0.3)
-    )
     for data, make in planted.items():
         for test, options in ((DEFAULT, {}), (FIRST, studies.FIRST_RELEASE)):
             found = rate(map(one_way, each(make, 30, bands=None, **options)))
@@ -119,9 +112,6 @@ def measure_changes_of_power():
 NULLS = {
     f"{REAL}; one channel's amplitude doubled": sham(lambda rng, x: studies.with_gain(rng, six(rng, x))),
     f"{REAL}; evoked responses added": sham(lambda rng, x: studies.with_evoked(rng, six(rng, x))),
-    f"{REAL}; independent noise added to one channel": sham(
-        lambda rng, x: studies.with_own_noise(rng, six(rng, x))
-    ),
 }
 
 

@@ -1,4 +1,4 @@
-"""Known answers of `.tfr`, and levels and power of the tests that `null=` names. The grid has the defaults."""
+"""Known answers of `.tfr`, its findings on the real task, and the tests that the grid does not hold."""
 
 import functools
 import tempfile
@@ -19,7 +19,7 @@ EPOCH = {"tmin": -1, "tmax": 1.5, "baseline": (-1, -0.5)}
 SOUND = {"modality": ["audio", "both"]}
 HIGH_GAMMA = {"high gamma": (80, 200)}
 STUDIES = 100
-SHIFTS = 'event_related, null="shifts"'
+RESPONDING = ["G13", "G14", "G15", "G53", "G63"]
 
 
 @functools.cache
@@ -60,42 +60,17 @@ def noise(seed, effect=None):
     return xn.from_array(x, 500, events=pd.DataFrame({"onset": onsets, "condition": np.arange(60) % 2}))
 
 
-def burst(x, since, odd, rng):
-    return x * (1 + 0.15 * ((since > 0.1) & (since < 0.5)))
-
-
-def odd_burst(x, since, odd, rng):
-    return x * (1 + 0.25 * odd * ((since > 0.1) & (since < 0.5)))
-
-
-def locked_wave(x, since, odd, rng):
-    return x + 0.12 * np.cos(2 * np.pi * 20 * since) * ((since > 0) & (since < 0.6))
-
-
 def coupled(x, since, odd, rng):
     theta = np.cos(2 * np.pi * 6 * np.arange(len(x)) / 500 + np.cumsum(rng.normal(0, 0.05, len(x))))
     return x * (1 + 0.04 * theta) + theta
 
 
-def maps(data, null="shifts", **options):
-    return data.tfr.event_related(**EPOCH, null=null, **options).compute()
-
-
-def contrast(data, correction):
-    options = {"window": (0, 0.8), "permutations": 500, "correction": correction}
-    return data.prep.epoch(-0.2, 1).tfr.contrast(bands=HIGH_GAMMA, **options).compute()
-
-
-def itc(data):
-    return (
-        data.prep.epoch(-0.5, 1).tfr.itc(freqs=[10, 20], window=(0, 0.6), decim=20, null="rayleigh").compute()
-    )
+def maps(data, **options):
+    return data.tfr.event_related(**EPOCH, **options).compute()
 
 
 def pac(data, method):
-    return data.tfr.pac(
-        bands={"high": (100, 125)}, method=method, permutations=99, decim=10, null="shifts"
-    ).compute()
+    return data.tfr.pac(bands={"high": (100, 125)}, method=method, permutations=99, decim=10).compute()
 
 
 def known_answers():
@@ -110,26 +85,37 @@ def known_answers():
     yield Row(
         "Gabor amplitude against MNE's Morlet, edges aside", REAL, "r > 0.9999", f"lowest r = {worst:.8f}"
     )
-    exact, sampled = (maps(data, freqs=[6, 30, 110], permutations=n)["z"] for n in (None, 10_000))
+    exact, sampled = (
+        maps(data, freqs=[6, 30, 110], null="shifts", permutations=n)["z"] for n in (None, 10_000)
+    )
     off = abs(sampled / exact - 1)
     found = f"{float(off.mean()):.1%} on average, {float(off.max()):.1%} at most"
     yield Row("Exact SD against 10,000 shifts", REAL, "differ by sampling error, about 1%", found)
-    real = maps(data, where=SOUND).sel(freq=slice(70, 150), time=slice(0, 0.5))
+    real = maps(data, where=SOUND, freqs=CENTRES[(CENTRES >= 70) & (CENTRES <= 150)]).sel(time=slice(0, 0.5))
     for channel, wanted in (("G14", "responds"), ("G55", "does not")):
         own = real.sel(channel=channel)
         found = (
             f"{float(own['percent'].mean()):+.0f}% amplitude, largest z {float(own['z'].max()):.1f}, "
             f"{float(own['significant'].mean()):.0%} of cells significant"
         )
-        yield Row(f"{SHIFTS}, {channel}, 70–150 Hz, 0–0.5 s after sounds", REAL, wanted, found)
+        yield Row(f"event_related, {channel}, 70–150 Hz, 0–0.5 s after sounds", REAL, wanted, found)
+
+
+def real_onsets():
+    data, bands = ecog_words(), {"high gamma": (70, 150)}
+    onsets = data.tfr.event_related(bands=bands, where=SOUND).tfr.latencies()["onset"].squeeze().to_series()
+    found = ", ".join(f"{name} {1000 * onset:.0f} ms" for name, onset in onsets.dropna().items())
+    yield Row("event_related, latencies", f"{REAL}, 56 sounds", f"onsets in {', '.join(RESPONDING)}", found)
+    shams = (sham(data, seed).tfr.event_related(bands=bands).compute() for seed in range(STUDIES))
+    yield level("event_related, 70–150 Hz", SHAM, 0.01, shams)
 
 
 def latencies():
-    errors = {SHIFTS: [], "contrast": []}
+    errors = {"event_related": [], "contrast": []}
     for seed in range(10):
         study = xn.simulate.verbs(seed=seed, contacts=16).sel(subject="01").compute()
         results = {
-            SHIFTS: study.tfr.event_related(bands=HIGH_GAMMA, null="shifts", where={"condition": "word"}),
+            "event_related": study.tfr.event_related(bands=HIGH_GAMMA, where={"condition": "word"}),
             "contrast": study.prep.epoch(-0.3, 1.2).tfr.contrast(
                 levels=("word", "nonword"), bands=HIGH_GAMMA
             ),
@@ -145,43 +131,16 @@ def latencies():
         yield Row(f"Onsets from {name}", "simulated: verbs, 16 contacts", "differences within 15 ms", found)
 
 
-def run():
-    yield from known_answers()
-    yield from latencies()
-    data, few = ecog_words(), CENTRES[2:47:11]
-    shams = [sham(data, seed) for seed in range(STUDIES)]
-    for name, options in (
-        (SHIFTS, {}),
-        (f"{SHIFTS}, sections of 2 minutes", {"section": 120}),
-        ('event_related, null="trial_mean" (Canolty et al.)', {"null": "trial_mean"}),
-    ):
-        yield level(name, SHAM, 0.01, (maps(own, freqs=few, **options) for own in shams))
-    others = (maps(sham(data, STUDIES + seed)) for seed in range(40))
-    yield level(f"{SHIFTS}, all frequencies", SHAM, 0.01, others)
-    yield level(SHIFTS, "simulated noise", 0.01, (maps(noise(s), freqs=few) for s in range(STUDIES)))
-    for correction in ("fdr", "cluster"):
-        yield level(f"contrast, {correction}", SHAM, 0.01, (contrast(own, correction) for own in shams))
-    yield level('itc, null="rayleigh"', SHAM, 0.01, map(itc, shams))
+def other_tests():
+    data = ecog_words()
+    shams = (maps(sham(data, seed), freqs=CENTRES[2:47:11], null="trial_mean") for seed in range(STUDIES))
+    yield level('event_related, null="trial_mean" (Canolty et al.)', SHAM, 0.01, shams)
+    yield level("pac, tort", "simulated noise", 0.05, (pac(noise(seed), "tort") for seed in range(STUDIES)))
     for method in ("mean_vector", "tort"):
-        yield level(
-            f'pac, {method}, null="shifts"',
-            "simulated noise",
-            0.05,
-            (pac(noise(s), method) for s in range(STUDIES)),
-        )
-    for test, planted, effect, call in (
-        (SHIFTS, "amplitude +15% for 0.4 s", burst, lambda d: maps(d, bands=HIGH_GAMMA)),
-        (
-            'event_related, null="trial_mean"',
-            "amplitude +15% for 0.4 s",
-            burst,
-            lambda d: maps(d, bands=HIGH_GAMMA, null="trial_mean"),
-        ),
-        ("contrast, fdr", "amplitude +25% in half", odd_burst, lambda d: contrast(d, "fdr")),
-        ("contrast, cluster", "amplitude +25% in half", odd_burst, lambda d: contrast(d, "cluster")),
-        ('itc, null="rayleigh"', "a locked wave of 0.12 SD", locked_wave, itc),
-        ('pac, mean_vector, null="shifts"', "4% modulation", coupled, lambda d: pac(d, "mean_vector")),
-        ('pac, tort, null="shifts"', "4% modulation", coupled, lambda d: pac(d, "tort")),
-    ):
-        hits = (call(noise(seed, effect))["significant"][0].any() for seed in range(20))
-        yield Row(test, f"simulated, 60 trials: {planted}", "power", rate(hits))
+        hits = (pac(noise(seed, coupled), method)["significant"][0].any() for seed in range(20))
+        yield Row(f"pac, {method}", "simulated, 60 trials: 4% modulation", "power", rate(hits))
+
+
+def run():
+    for measure in (real_onsets, known_answers, latencies, other_tests):
+        yield from measure()

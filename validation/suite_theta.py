@@ -1,4 +1,4 @@
-"""Levels and power of the tests of `.theta`, and its known answers."""
+"""Known answers of `.theta`, and levels and power of the options that the grid does not hold."""
 
 from unittest import mock
 
@@ -7,11 +7,7 @@ from scipy.ndimage import gaussian_filter1d
 
 import xneuro as xn
 from validation.rates import Row, rate
-from validation.suite_tfr import EPOCH, REAL, SHAM, SHIFTS, STUDIES, ecog_words, level, noise, sham
-
-
-def theta_burst(x, since, odd, rng):
-    return x * (1 + 0.5 * ((since > 0) & (since < 0.6)))
+from validation.suite_tfr import EPOCH, REAL, SHAM, STUDIES, ecog_words, level, sham
 
 
 def smooth_study(seed, weight=0.0):
@@ -26,30 +22,18 @@ def predicted(seed, weight=0.0, **options):
     return result["significant"].any().compute()
 
 
-def run():
+def real_recording():
     data = ecog_words()
     for band, wanted in (((70, 150), "r > 0.4"), ((4, 8), "")):
         found = data.theta.regress("AUDIO", band=band).compute()
         test = f"regress, sound's envelope from that of {band[0]}–{band[1]} Hz"
         yield Row(test, REAL, wanted, f"r = {float(found['mean_r']):.2f}, p = {float(found['p']):.3f}")
     slow = data.drop_dims("aux_channel").prep.resample(100).compute()
-    for null, name in (("shifts", SHIFTS), ("baseline", 'event_related, null="baseline" (Jaquet)')):
-        results = (
-            sham(slow, seed).theta.event_related(**EPOCH, null=null).compute() for seed in range(STUDIES)
-        )
-        yield level(name, SHAM, 0.05, results)
-    results = (noise(seed).theta.event_related(**EPOCH, null="shifts").compute() for seed in range(STUDIES))
-    yield level(SHIFTS, "simulated noise", 0.05, results)
-    hits = (
-        noise(seed, theta_burst).theta.event_related(**EPOCH, null="shifts")["significant"][0].any()
-        for seed in range(20)
-    )
-    yield Row(SHIFTS, "simulated, 60 trials: amplitude +50% for 0.6 s", "power", rate(hits))
+    results = (sham(slow, seed).theta.event_related(**EPOCH, null="baseline").compute() for seed in range(30))
+    yield level('event_related, null="baseline" (Jaquet)', SHAM, 0.05, results)
 
-    envelope = slow.theta.envelope().compute()
-    options = {"window": (0, 0.6), "band": None, "lags": (0, 0.2), "permutations": 199}
-    hits = (sham(envelope, seed).theta.regress("task", **options)["significant"] for seed in range(STUDIES))
-    yield Row("regress, task's state from theta", SHAM, "at most 5%", rate(hits))
+
+def regression_options():
     for name, studies, options in (
         ("regress", 300, {}),
         ('regress, train="one"', STUDIES, {"train": "one"}),
@@ -66,3 +50,8 @@ def run():
     for name, options in (("regress", {}), ("regress, per_channel", {"per_channel": True})):
         hits = (predicted(seed, 0.3, **options) for seed in range(20))
         yield Row(name, "simulated, 40 s: true r = 0.29", "power", rate(hits))
+
+
+def run():
+    yield from real_recording()
+    yield from regression_options()

@@ -24,6 +24,7 @@ from xneuro.viz._panels import as_dataset, variable_of
 from xneuro.viz._wording import label_of, shortened, shown_units
 
 _NEEDS = "a result of group.test, or values of several patients"
+_SHARE = "Share significant"
 
 
 def patients(
@@ -90,6 +91,8 @@ def patients(
         counts = [_draw_row(axes, height, panel.data.isel(row)) for height, row in enumerate(rows)]
         axes.axvline(0, color=GREY, linewidth=0.7)
         name_rows(axes, [f"{name} ({count})" for name, count in zip(names, counts, strict=True)], label, 40)
+        if label == _SHARE:
+            axes.set_xlim(-0.05, 1.05)
 
     keys: dict[str, Any] = {"patient": dot_key(BLUE, markersize=4.5, alpha=0.65)}
     keys["mean and 95% interval"] = line_key(INK, marker="D", markerfacecolor="white", linewidth=1.3)
@@ -111,7 +114,7 @@ def _average_regions(data: Data, variable: str | None, by: By) -> tuple[xr.DataA
     if "subject" not in whole[name].dims or whole[name].attrs.get("units") == "rad":
         raise InputError(f"{name!r} is of one patient, or a phase. Pass {_NEEDS}.")
     units, factor = shown_units(whole[name])
-    label = f"Share {name}" if name == "significant" else label_of(whole[name], units)
+    label = _SHARE if name == "significant" else label_of(whole[name], units)
     if find_contact_dims(whole[name]):
         # With `p` at hand, a share leaves out the contacts that were not tested.
         whole = group.mean(whole[[name, *({"p"} & set(whole.data_vars) - {name})]], by)

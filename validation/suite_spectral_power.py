@@ -10,7 +10,7 @@ from validation.grid import cells_theta as theta
 from validation.grid.designs import jittered, load_background, overlapping, paced
 from validation.rates import Row
 
-STUDIES = 30
+STUDIES = 100
 
 
 def one_against_two(study, rng):
@@ -28,7 +28,7 @@ CASES = [
     ("theta.regress", theta.regress, "shifts", paced, "power × 1.5", theta.raise_theta, [1.5]),
     ("tfr.contrast", tfr.contrast, "labels", one_against_two, "power × 2", tfr.raise_power, [2, "A"]),
     ("tfr.itc", tfr.itc, "rayleigh", jittered, "a wave of 0.17 SD", tfr.lock_wave, [0.17]),
-    ("tfr.pac", tfr.pac, "shifts", jittered, "±2.5% with theta", tfr.couple, [0.025]),
+    ("tfr.pac", tfr.pac, "shifts", jittered, "±4% with theta", tfr.couple, [0.04]),
 ]
 
 

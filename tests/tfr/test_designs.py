@@ -138,6 +138,17 @@ def test_enough_blocks_are_the_units_of_welchs_test():
         data.tfr.contrast(**options, correction="cluster")
 
 
+def test_mildly_unequal_counts_also_need_students_test_of_the_roots():
+    onsets, in_second = 2.0 * np.arange(1, 37), np.arange(36) % 3 > 0
+    data = record(noise(onsets), onsets, condition=in_second)
+    found, plain = (
+        data.tfr.contrast(**EPOCH, null=null)["p_uncorrected"][0, 0] for null in ("auto", "labels")
+    )
+    roots = np.sqrt(data.tfr.amplitude([30]).values[0, 0][during(onsets, -0.3, 0.705)])
+    student = stats.ttest_ind(roots[~in_second], roots[in_second]).pvalue
+    np.testing.assert_allclose(found, np.maximum(plain, student), atol=1e-3)
+
+
 def test_a_dozen_trials_get_students_test_and_show_a_difference_that_permutations_cannot():
     onsets, in_second = 2.0 * np.arange(1, 13), np.arange(12) % 2
     x = noise(onsets, channels=30)

@@ -29,7 +29,14 @@ from xneuro._signal.bank import Freqs, Widths, design_filters, log_lost_freqs
 from xneuro._signal.crops import crop_trials, cut_with_margins
 from xneuro._stats.permutation import max_statistic_p
 from xneuro.tfr._conditions import Side, StudyLevels, Units, find_sides, find_units, list_pools
-from xneuro.tfr._differences import FEWEST_TRIALS, ContrastPlan, are_few, compute_contrast, is_lopsided
+from xneuro.tfr._differences import (
+    FEWEST_TRIALS,
+    ContrastPlan,
+    are_few,
+    compute_contrast,
+    is_lopsided,
+    is_one_rare,
+)
 
 # The epoch of Canolty et al., in seconds.
 _TMIN, _TMAX = -0.5, 1.5
@@ -121,7 +128,7 @@ def contrast(
     null : {"auto", "labels"}, default "auto"
         "labels" is Canolty et al.'s test: p from a Gaussian fit to permutations of single trials. "auto" is
         the same where that is valid. Else it counts copies of a trial once, takes blocks of a condition as
-        units, asks a rank test too where counts are unequal, takes a t test for up to 20 trials, and skips
+        units, asks a second test where counts are unequal, takes a t test for up to 20 trials, and skips
         times that few trials reach.
     permutations : int, default 2500
         How many times the labels are shuffled.
@@ -266,9 +273,8 @@ def _describe_guards(
     if by_single_trials and are_few(n_first, n_second):
         notes.append("Trials were too few for permutations, so p is that of Student's t on √amplitude.")
     elif by_single_trials and is_lopsided(n_first, n_second):
-        notes.append(
-            "The conditions' counts were unequal, so p is the larger of that test's and a rank test's."
-        )
+        other = "a rank test's" if is_one_rare(n_first, n_second) else "that of Student's t on √amplitude"
+        notes.append(f"The conditions' counts were unequal, so p is the larger of that test's and {other}.")
     if any(step["call"] == "prep.epoch" and step["arguments"].get("until") for step in history_of(trials)):
         notes.append(
             f"Trials differed in length, so their last samples, and times that fewer than {FEWEST_TRIALS} "

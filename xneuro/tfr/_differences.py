@@ -22,6 +22,8 @@ from xneuro._stats.student import t_to_z, welch_z
 FEWEST_TRIALS = 10
 # Up to this skewness of the permuted difference, for each unit of the amplitude's, a Gaussian fits its tails.
 _MOST_SKEW = 0.03
+# A condition is rare if the other has more than this many times its trials.
+_RARE = 4.5
 # The permuted z of n trials cannot pass √(n − 1), which up to this many is too little to survive a correction.
 _FEW_TRIALS = 20
 
@@ -48,6 +50,11 @@ class ContrastPlan(NamedTuple):
 def is_lopsided(n_first: np.ndarray | int, n_second: np.ndarray | int) -> np.ndarray:
     """Whether groups differ so much in size that the difference of their means inherits the values' skew."""
     return np.abs(n_first - n_second) > _MOST_SKEW * np.sqrt(n_first * n_second * (n_first + n_second))
+
+
+def is_one_rare(n_first: np.ndarray | int, n_second: np.ndarray | int) -> np.ndarray:
+    """Whether one group is so small beside the other that one or two of its trials can make a difference."""
+    return np.maximum(n_first, n_second) > _RARE * np.minimum(n_first, n_second)
 
 
 def are_few(n_first: int, n_second: int) -> bool:
@@ -98,7 +105,7 @@ def compute_contrast(trials: np.ndarray, bank: Bank, crop: Crop, plan: ContrastP
             z[member] = permuted_z[member]
         p[member] = two_sided_p(z[member])
         if plan.guarded and not by_t:
-            p[member] = _confirm_by_ranks(p[member], values, n_first)
+            p[member] = _allow_for_skew(p[member], values, n_first)
 
     if plan.threshold is not None:
         # Neighbours in frequency must be neighbours in the array.
@@ -148,13 +155,22 @@ def _student_z(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return t_to_z((means[0] - means[1]) / error, degrees)
 
 
-def _confirm_by_ranks(p: np.ndarray, values: np.ndarray, n_first: int) -> np.ndarray:
-    """The larger of `p` and a rank test's, wherever the groups' counts are lopsided."""
+def _allow_for_skew(p: np.ndarray, values: np.ndarray, n_first: int) -> np.ndarray:
+    """The larger of `p` and a second test's, wherever the groups' counts are lopsided.
+
+    Roots take out most of the skew at no cost in power. Ranks take out all, which a rare condition needs.
+    """
     present = ~np.isnan(values)
-    lopsided = is_lopsided(present[:n_first].sum(axis=0), present[n_first:].sum(axis=0))
-    if lopsided.any():
-        p[lopsided] = np.maximum(p[lopsided], two_sided_p(rank_z(values[:, lopsided], n_first)))
-    return p
+    counts = present[:n_first].sum(axis=0), present[n_first:].sum(axis=0)
+    by_ranks = is_lopsided(*counts) & is_one_rare(*counts)
+    by_roots = is_lopsided(*counts) & ~by_ranks
+    z = np.full(p.shape, np.inf)
+    if by_ranks.any():
+        z[by_ranks] = rank_z(values[:, by_ranks], n_first)
+    if by_roots.any():
+        roots = np.sqrt(values[:, by_roots])
+        z[by_roots] = _student_z(roots[:n_first], roots[n_first:])
+    return np.maximum(p, two_sided_p(z))
 
 
 def _drop_ends(amplitude: np.ndarray, samples: float) -> np.ndarray:

@@ -9,7 +9,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from distributed import Client, get_task_stream
@@ -87,11 +87,6 @@ class Run:
     def growth(self, smaller: "Run") -> str:
         slower, larger = self.seconds / smaller.seconds, self.peak / smaller.peak
         return f"{slower:.1f} times the time and {larger:.2f} times the memory"
-
-
-def best_of(runs: Sequence[Run]) -> Run:
-    """The quickest of some repeats, with the highest peak of any."""
-    return replace(min(runs, key=lambda run: run.seconds), peak=max(run.peak for run in runs))
 
 
 def timed(count: int, analyse: Callable, kernels: Sequence[str], warm_up: Callable) -> Run:

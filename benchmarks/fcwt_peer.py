@@ -43,14 +43,15 @@ def tuned_plans(fcwt, n_samples):
         yield
 
 
-def compute_amplitude(fcwt, x, sfreq, freqs, n_cycles, decim):
+def compute_amplitude(fcwt, x, sfreq, freqs, n_cycles, decim, is_tuned):
     """(channel, freq, time), at as many frequencies as `freqs` and over their range, from the highest down.
 
-    This is its quickest use on one thread: within `tuned_plans`, unscaled, and into one buffer for all channels.
+    This is its quickest use on one thread: unscaled, and into one buffer for all channels. Within `tuned_plans`,
+    say that it `is_tuned`.
     """
     wavelet = fcwt.Morlet(n_cycles / (2 * np.pi))
     scales = fcwt.Scales(wavelet, fcwt.FCWT_LOGSCALES, sfreq, min(freqs), max(freqs), len(freqs))
-    transform = fcwt.FCWT(wavelet, 1, True, False)
+    transform = fcwt.FCWT(wavelet, 1, is_tuned, False)
     analytic = np.empty((len(freqs), x.shape[1]), np.complex64)
     out = np.empty((len(x), *analytic[:, ::decim].shape), np.float32)
     for row, amplitude in zip(x, out, strict=True):

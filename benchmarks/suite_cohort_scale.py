@@ -1,10 +1,12 @@
 """A cohort from its files to a test across patients, on two workers, by the clock. Needs 5 GB of disk."""
 
-import shutil
+import string
 import tempfile
 import time
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
@@ -14,38 +16,63 @@ from benchmarks.cluster import in_new_process, own_peak, peak_memory, separate_c
 from benchmarks.timing import Row
 from tests.io.files import write_edf, write_sidecar
 
-SFREQ, SECONDS, CONTACTS, TRIALS = 1000, 150, 56, 48
 REGIONS = ("STG", "MTG", "IFG", "insula")
-SIZE = "about 52 contacts, 2.5 minutes at 1000 Hz and 45 trials"
 
 
-def write_patient(root: Path, number: int, noise: np.ndarray) -> None:
+class Size(NamedTuple):
+    """The largest patient of a cohort. The others have a few contacts, seconds and trials less."""
+
+    contacts: int
+    seconds: int
+    sfreq: int
+    trials: int
+
+    def __str__(self) -> str:
+        minutes = self.seconds / 60
+        return (
+            f"up to {self.contacts} contacts, {minutes:g} minutes at {self.sfreq} Hz and {self.trials} trials"
+        )
+
+
+TINY, SMALL, USUAL = Size(24, 90, 1000, 26), Size(56, 150, 1000, 48), Size(104, 600, 2000, 200)
+
+
+def write_patient(root: Path, number: int, size: Size, noise: np.ndarray) -> None:
     """A patient of an iEEG-BIDS folder, with contacts and trials of their own. STG responds to each trial."""
     rng, subject = np.random.default_rng(number), f"sub-{number + 1:03d}"
-    n_contacts, n_trials, seconds = CONTACTS - number % 10, TRIALS - number % 7, SECONDS - number % 10
-    names = [f"{'ABCDEFGH'[(row // 8 + number) % 8]}{row % 8 + 1}" for row in range(n_contacts)]
+    n_contacts, n_trials, seconds = (
+        size.contacts - number % 10,
+        size.trials - number % 7,
+        size.seconds - number % 10,
+    )
+    names = [f"{string.ascii_uppercase[(row // 8 + number) % 26]}{row % 8 + 1}" for row in range(n_contacts)]
     regions = np.array([REGIONS[row // 8 % len(REGIONS)] for row in range(n_contacts)])
     onsets = 2 + np.cumsum(rng.uniform(2.4, 2.9, n_trials)).round(3)
 
-    start = rng.integers(noise.shape[1] - seconds * SFREQ)
-    values = noise[rng.permutation(len(noise))[:n_contacts], start : start + seconds * SFREQ]
-    for first in np.round(onsets * SFREQ).astype(int):
-        values[regions == "STG", first : first + 500] += rng.normal(0, 10, ((regions == "STG").sum(), 500))
+    n_samples = seconds * size.sfreq
+    starts = rng.permutation(n_contacts) * ((len(noise) - n_samples) // n_contacts)
+    values = np.array([noise[start : start + n_samples] for start in starts + number])
+    responding = np.flatnonzero(regions == "STG")
+    for first in np.round(onsets * size.sfreq).astype(int):
+        values[responding, first : first + size.sfreq // 2] += rng.integers(
+            -200, 201, (len(responding), size.sfreq // 2)
+        )
 
     stem = root / subject / "ieeg" / f"{subject}_task-words"
-    events = {"onset": onsets, "duration": 0.5, "condition": rng.choice(["word", "nonword"], n_trials)}
-    write_sidecar(Path(f"{stem}_events.tsv"), events)
+    conditions = rng.permutation(np.resize(["word", "nonword"], n_trials))
+    write_sidecar(Path(f"{stem}_events.tsv"), {"onset": onsets, "duration": 0.5, "condition": conditions})
     write_sidecar(Path(f"{stem}_channels.tsv"), {"name": names, "type": "SEEG", "units": "uV"})
     write_sidecar(stem.with_name(f"{subject}_electrodes.tsv"), {"name": names, "region": regions})
-    write_edf(f"{stem}_ieeg.edf", list(zip(names, (10 * values).round(), strict=True)), seconds, gain=0.1)
+    write_edf(f"{stem}_ieeg.edf", list(zip(names, values, strict=True)), seconds, gain=0.1)
 
 
-def write_cohort(root: Path, n_patients: int) -> None:
-    white = np.random.default_rng(0).normal(0, 8, (CONTACTS, 2 * SECONDS * SFREQ))
-    noise = lfilter([1], [1, -0.95], white).astype(np.float32)
+def write_cohort(root: Path, n_patients: int, size: Size) -> None:
+    """Every contact is a stretch of one long noise. Those of a patient begin many seconds apart."""
+    white = np.random.default_rng(0).normal(0, 80, 10 * size.seconds * size.sfreq)
+    noise = lfilter([1], [1, -0.95], white).round().astype(np.int32)
     write_sidecar(root / "dataset_description.json", {"Name": "cohort", "BIDSVersion": "1.9.0"})
     for number in range(n_patients):
-        write_patient(root, number, noise)
+        write_patient(root, number, size, noise)
 
 
 def clean_study(folder: Path):
@@ -115,10 +142,11 @@ def measure_on_cluster(root: Path, n_patients: int) -> Costs:
     def count_tasks():
         return client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.n_tasks)
 
+    warnings.filterwarnings("ignore", "With 4 patients")
     with separate_cluster() as client, tempfile.TemporaryDirectory() as folder:
-        # Three patients keep imports and compilation out of the time.
-        analyse(root, Path(folder, "warm-up"), 3)
-        shutil.rmtree(Path(folder, "warm-up"))
+        # A few tiny patients keep imports and compilation out of the time.
+        write_cohort(Path(folder, "tiny"), 4, TINY)
+        analyse(Path(folder, "tiny"), Path(folder, "warm-up"), 4)
         tasks, processor = count_tasks(), count_processor_seconds()
         costs = analyse(root, Path(folder), n_patients)
         costs.tasks = count_tasks() - tasks
@@ -154,12 +182,13 @@ def describe(costs: Costs, smaller: Costs | None) -> str:
     )
 
 
-def run(sizes=(10, 100)):
-    with tempfile.TemporaryDirectory() as folder:
-        write_cohort(Path(folder), max(sizes))
-        smaller = None
-        for n_patients in sizes:
-            costs = in_new_process(measure_on_cluster, Path(folder), n_patients)
-            case = f"Files to a test across patients and connections: {n_patients} patients of {SIZE}, two workers"
-            yield Row(case, sum(costs.seconds.values()), note=describe(costs, smaller))
-            smaller = costs
+def run():
+    for size, counts in ((SMALL, (10, 100)), (USUAL, (4,))):
+        with tempfile.TemporaryDirectory() as folder:
+            write_cohort(Path(folder), max(counts), size)
+            smaller = None
+            for n_patients in counts:
+                costs = in_new_process(measure_on_cluster, Path(folder), n_patients)
+                case = f"Files to a test across patients, and connections: {n_patients} patients of {size}, two workers"
+                yield Row(case, sum(costs.seconds.values()), note=describe(costs, smaller))
+                smaller = costs

@@ -63,7 +63,7 @@ def run():
         return seconds(lambda: many.erc.pdc(start=start)[:, 0, 1].values) / TRIALS
 
     cold, warm = per_trial("cold"), per_trial("warm")
-    square = np.ones((1000, 1000))
+    square = np.ones((1000, 1000), np.float32)
     peak = 2e9 / seconds(lambda: square @ square, 5)
     # H P, the half of GᵀG that symmetry leaves, H X and GᵀE.
     n = CHANNELS * ORDER
@@ -71,7 +71,7 @@ def run():
     case = (
         f"Filter and PDC of a trial: {CHANNELS} channels, order 4, {SAMPLES} samples, six bands, step 40 ms"
     )
-    note = f"{needed / peak / cold:.0%} of this core's limit for matrix products, {peak / 1e9:.0f} GFLOP/s"
+    note = f"{needed / peak / cold:.0%} of this core's limit for float32 products, {peak / 1e9:.0f} GFLOP/s"
     yield Row(f"{case}, cold start", cold, "plain NumPy", theirs, note)
     yield Row(
         "The same, warm start, with its least-squares fit",

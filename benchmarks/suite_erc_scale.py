@@ -7,7 +7,7 @@ import xneuro as xn
 from benchmarks.cluster import timed
 from benchmarks.timing import Row
 
-KERNELS = ("filter", "subtract", "screen", "clean_trials", "compute_lag_p", "level_trials", "fit_start")
+KERNELS = ("cut_block", "screen", "clean_trials", "compute_lag_p", "level_trials", "fit_start")
 KERNELS += ("compute_trial_changes", "test_changes", "check_fit")
 
 
@@ -24,16 +24,9 @@ def warm_up():
 def run():
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder) / "study.zarr"
-        xn.save(xn.simulate.phrases(subjects=10, contacts=108), store, progress=False)
-
-        def on(workers, subjects):
-            names = [f"{number + 1:02d}" for number in range(subjects)]
-            return timed(workers, lambda: connections(xn.open_study(store, subjects=names)), KERNELS, warm_up)
-
-        single, whole = on(2, 1), on(2, 10)
-        case = "Store to connections: {} of 108 contacts and 60 trials of 6 s, six bands, two workers"
-        yield Row(case.format("1 subject"), single.seconds, note=single.note)
-        growth = f"{whole.growth(single)} of 1 subject"
-        yield Row(case.format("10 subjects"), whole.seconds, note=f"{whole.note}; {growth}")
-        one, two = on(1, 4), on(2, 4)
-        yield Row(case.format("4 subjects"), two.seconds, "one worker", one.seconds, two.note)
+        xn.save(xn.simulate.phrases(subjects=2, contacts=108), store, progress=False)
+        one, two = (
+            timed(count, lambda: connections(xn.open_study(store)), KERNELS, warm_up) for count in (1, 2)
+        )
+    case = "Store to connections: 2 subjects of 108 contacts and 60 trials of 6 s, six bands, two workers"
+    yield Row(case, two.seconds, "one worker", one.seconds, two.note)

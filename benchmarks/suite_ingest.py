@@ -1,15 +1,13 @@
-"""Ingest a 2 GB EDF and a tenth of it, against MNE's own read. Needs 7 GB of disk and 10 GB of memory."""
+"""Ingest a 1 GB EDF and a fifth of it, against MNE's own read. Needs 3 GB of disk and 5 GB of memory."""
 
-import multiprocessing
 import shutil
 import tempfile
-from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.cluster import own_peak
-from benchmarks.timing import Row, seconds
+from benchmarks.cluster import in_new_process, own_peak
+from benchmarks.timing import Row, duration, seconds
 
 CHANNELS, SFREQ = 128, 2000
 
@@ -45,13 +43,22 @@ def write_edf(path: Path, gigabytes: float) -> None:
             )
 
 
-def _ingest(path: Path) -> tuple[float, float]:
+def _ingest(path: Path, repeats: int) -> tuple[float, float, float]:
+    """Seconds, the peak in GB, and the seconds that a bare write of as many bytes takes."""
     from xneuro import ingest
 
-    store = path.with_suffix(".zarr")
-    taken = seconds(lambda: ingest(path, store, progress=False), repeats=1)
-    shutil.rmtree(store)
-    return taken, own_peak()
+    store, times = path.with_suffix(".zarr"), []
+    for _ in range(repeats):
+        times.append(seconds(lambda: ingest(path, store, progress=False), 1))
+        size = sum(file.stat().st_size for file in store.rglob("*"))
+        shutil.rmtree(store)
+    peak, block = own_peak(), np.ones(2**25, np.uint8)
+
+    def time_bare_write():
+        with tempfile.TemporaryFile(dir=path.parent) as file:
+            return seconds(lambda: file.writelines([block] * (size // len(block))), 1)
+
+    return min(times), peak, min(time_bare_write() for _ in range(repeats))
 
 
 def _ingest_on_threads(path: Path) -> float:
@@ -65,29 +72,25 @@ def _ingest_on_threads(path: Path) -> float:
     return own_peak()
 
 
-def _read_with_mne(path: Path) -> tuple[float, float]:
+def _read_with_mne(path: Path, repeats: int) -> tuple[float, float]:
     from mne.io import read_raw_edf
 
-    return seconds(lambda: read_raw_edf(path, preload=True, verbose="error"), repeats=1), own_peak()
-
-
-def _fresh(function, path: Path):
-    """A process of its own, so that its peak memory is this call's."""
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(function, path).result()
+    return seconds(lambda: read_raw_edf(path, preload=True, verbose="error"), repeats), own_peak()
 
 
 def run():
-    for gigabytes in (0.2, 2):
+    for gigabytes, repeats in ((0.2, 4), (1, 3)):
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder) / "long.edf"
             write_edf(path, gigabytes)
-            (ours, peak), (theirs, their_peak) = _fresh(_ingest, path), _fresh(_read_with_mne, path)
-            threads = _fresh(_ingest_on_threads, path)
+            ours, peak, writing = in_new_process(_ingest, path, repeats)
+            theirs, their_peak = in_new_process(_read_with_mne, path, repeats)
+            threads = in_new_process(_ingest_on_threads, path)
             yield Row(
                 f"Ingest {gigabytes:g} GB of EDF+, {CHANNELS} channels at {SFREQ} Hz, into a store",
                 ours,
                 "MNE's read into memory",
                 theirs,
-                f"peak {peak:.2f} GB, or {threads:.2f} GB on 4 threads; MNE {their_peak:.1f} GB",
+                f"a bare write of the store's bytes takes {duration(writing)}; peak {peak:.2f} GB, "
+                f"or {threads:.2f} GB on 4 threads; MNE {their_peak:.1f} GB",
             )

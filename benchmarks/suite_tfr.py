@@ -1,12 +1,12 @@
-"""The Gabor transform and what is built on it, against MNE and mne-connectivity."""
+"""The Gabor transform and what is built on it, against MNE, fCWT and mne-connectivity."""
 
 import mne
 import numpy as np
 import pandas as pd
 from mne_connectivity import spectral_connectivity_time
-from scipy import fft
 
 import xneuro as xn
+from benchmarks.fcwt_peer import compute_amplitude, load_fcwt, tuned_plans
 from benchmarks.timing import Row, seconds
 from xneuro._kernels.gabor import FWHM
 from xneuro._signal.bank import CENTRES
@@ -14,37 +14,48 @@ from xneuro._signal.bank import CENTRES
 SFREQ, CYCLES = 1000, FWHM / 0.25
 
 
-def fft_limit(shape):
-    """Seconds for the FFTs alone, at a length that suits the cache: one forward, and a short inverse a filter."""
-    real, spectrum = np.ones((8, 2**13), np.float32), np.ones((8, 2**13), np.complex64)
-    forward, inverse = (
-        seconds(lambda: [transform(x) for _ in range(100)], 5) / 100 / x.size  # noqa: B023
-        for transform, x in ((fft.rfft, real), (fft.ifft, spectrum))
-    )
-    return np.prod(shape) * (forward + len(CENTRES) * inverse / 10)
-
-
-def amplitude(channels, minutes):
-    x = np.random.default_rng(0).normal(size=(channels, 60 * minutes * SFREQ))
+def time_amplitude(channels, minutes, decim):
+    """The case, its signal, and our seconds from that array to the amplitude as another."""
+    x = np.random.default_rng(0).standard_normal((channels, 60 * minutes * SFREQ), dtype=np.float32)
     data = xn.from_array(x, SFREQ)
-    options = {"n_cycles": CYCLES, "decim": 10, "output": "power", "verbose": "error"}
-    ours = seconds(lambda: data.tfr.amplitude(CENTRES, decim=10).compute(), 5)
-    return Row(
-        f"Gabor amplitude: {channels} channels, {minutes} minutes at 1000 Hz, 50 frequencies, decim=10",
-        ours,
-        "MNE's Morlet",
-        seconds(lambda: mne.time_frequency.tfr_array_morlet(x[None], SFREQ, CENTRES, **options), 2),
-        f"{fft_limit(x.shape) / ours:.0%} of this core's limit for its FFTs",
+    ours = seconds(lambda: data.tfr.amplitude(CENTRES, decim=decim).compute(), 7)
+    case = (
+        f"Gabor amplitude: {channels} channels, {minutes} minutes at 1000 Hz, 50 frequencies, decim={decim}"
     )
+    return case, x, ours
+
+
+def against_mne(case, x, ours, decim):
+    options = {"n_cycles": CYCLES, "decim": decim, "output": "power", "verbose": "error"}
+    epochs = x[None].astype(float)
+    theirs = seconds(lambda: mne.time_frequency.tfr_array_morlet(epochs, SFREQ, CENTRES, **options), 2)
+    return Row(case, ours, "MNE's Morlet", theirs)
+
+
+def against_fcwt(case, x, ours, decim):
+    fcwt = load_fcwt()
+    if fcwt is None:
+        return
+
+    def time_peer(is_tuned):
+        return seconds(lambda: compute_amplitude(fcwt, x, SFREQ, CENTRES, CYCLES, decim, is_tuned))
+
+    yield Row(case, ours, "fCWT", time_peer(False))
+    with tuned_plans(fcwt, x.shape[1]):
+        yield Row(case, ours, "fCWT with tuned plans", time_peer(True), "FFTW's tuning is not in the time")
 
 
 def run():
-    yield amplitude(8, 10)
-    yield amplitude(16, 2)
+    yield against_mne(*time_amplitude(4, 10, 10), 10)
+    for channels, decim in ((16, 10), (8, 1)):
+        measured = time_amplitude(channels, 2, decim)
+        yield against_mne(*measured, decim)
+        yield from against_fcwt(*measured, decim)
+
     x = np.random.default_rng(0).normal(size=(16, 120 * SFREQ))
     data = xn.from_array(x, SFREQ, events=pd.DataFrame({"onset": np.arange(2, 117, 1.7)}))
     yield Row(
-        "Event-related maps of the same, with the exact null",
+        "Event-related maps of 16 channels and 2 minutes, with the exact null",
         seconds(lambda: data.tfr.event_related(freqs=CENTRES, null="shifts").compute()),
         "our own 10,000 shifts",
         seconds(lambda: data.tfr.event_related(freqs=CENTRES, permutations=10_000).compute(), 1),

@@ -147,13 +147,17 @@ def convolve(x: np.ndarray, taps: Taps, segments: np.ndarray, keep: tuple[int, i
     Each finite stretch of each segment is filtered on its own, so NaN does not spread. A stretch shorter
     than `taps.shortest` becomes NaN.
     """
-    out = np.full((len(x), keep[1] - keep[0]), np.nan, dtype=np.float32)
+    usable = [
+        (rows, start, stop, max(start, keep[0]), min(stop, keep[1]))
+        for rows, start, stop in stretches(x, segments)
+        if max(start, keep[0]) < min(stop, keep[1]) and stop - start >= taps.shortest
+    ]
+    out = np.empty((len(x), keep[1] - keep[0]), dtype=np.float32)
+    if sum(len(rows) * (last - first) for rows, *_, first, last in usable) < out.size:
+        out[...] = np.nan
+
     filters_by_length: dict[int, _FrameFilter] = {}
-    for rows, start, stop in stretches(x, segments):
-        first = max(start, keep[0])
-        last = min(stop, keep[1])
-        if last <= first or stop - start < taps.shortest:
-            continue
+    for rows, start, stop, first, last in usable:
         length = _choose_frame(last - first, taps.reach)
         if length not in filters_by_length:
             filters_by_length[length] = _FrameFilter(taps, length)
@@ -209,12 +213,14 @@ class _FrameFilter:
         for line, piece, offset in zip(frame, pieces, offsets, strict=True):
             reflect_into(line[:needed], piece, first - self._reach, offset)
         spectrum = fft.rfft(frame)
-        outputs = [fft.irfft(spectrum * gain, self._length)[:, valid] for gain in self._gains]
-
         if self._subtracts:
-            passed = frame[:, self._reach : self._reach + count] - outputs[0]
+            spectrum *= self._gains[0]
+            passed = frame[:, self._reach : self._reach + count]
+            passed -= fft.irfft(spectrum, self._length, overwrite_x=True)[:, valid]
             passed += (self._offset_gain * offsets[:, None]).astype(np.float32)
             return passed
+
+        outputs = [fft.irfft(spectrum * gain, self._length)[:, valid] for gain in self._gains]
         if len(outputs) == 1:
             return outputs[0]
         # np.hypot is several times slower, to guard against an overflow that float32 data cannot cause.

@@ -87,7 +87,8 @@ def read_array(location: Location, grid: Grid) -> np.ndarray:
     """A whole array."""
     values = np.empty(grid.shape, grid.dtype)
     for index in grid.list_indexes():
-        values[(*grid.find_region(index), ...)] = read_chunk(location, grid, index)
+        region: Any = (*grid.find_region(index), ...)
+        values[region] = read_chunk(location, grid, index)
     return values
 
 

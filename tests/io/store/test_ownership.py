@@ -1,5 +1,6 @@
 """A store removes only what it wrote, and takes nothing from a call that has ended."""
 
+import os
 import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -114,3 +115,24 @@ def test_what_was_opened_never_reads_its_successors_values(tmp_path):
         first.compute()
     with pytest.raises(xn.StoreError, match="holds another computation"):
         save(xn.open_result(tmp_path / "s") + 1, tmp_path / "next")
+
+
+def test_a_swap_that_is_killed_between_a_users_files_leaves_nothing_in_the_way(tmp_path, monkeypatch):
+    def save_constant(value):
+        data = xn.stack_subjects({"01": xn.from_array(np.full((1, 10), value), 10)})
+        xn.save(data, tmp_path / "s", overwrite=True, progress=False)
+
+    def move_until_killed(origin, destination, move=os.replace):
+        move(origin, destination)
+        if "/new/sub-01/signal/c/" in str(origin):
+            raise KeyboardInterrupt
+
+    save_constant(1)
+    (tmp_path / "s/sub-01/notes.txt").write_text("mine")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "replace", move_until_killed)
+        save_constant(2)
+    save_constant(3)
+    assert (xn.open_study(tmp_path / "s")["signal"] == 3).all()
+    assert (tmp_path / "s/sub-01/notes.txt").read_text() == "mine"
+    assert not (tmp_path / "s/.xneuro").exists()

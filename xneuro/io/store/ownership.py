@@ -71,6 +71,13 @@ def remove_manifest(writer: Writer) -> None:
     _remove(writer, "", [name for name in writer.location.list_folder() if name == "zarr.json"])
 
 
+def remove_empty_folders(location: Location) -> None:
+    """Remove the folders at and below `location` that hold no file, as a move that was killed leaves them."""
+    if location.is_local:
+        for folder, _, _ in os.walk(location.url, topdown=False):
+            _remove_if_empty(folder)
+
+
 def move_group(source: Writer, entry: Entry, target: Location, path: str) -> None:
     """Move a subject's files into the folder `path` of another store. This can be repeated after a kill."""
     source.check()

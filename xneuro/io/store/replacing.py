@@ -9,7 +9,7 @@ from typing import Any
 
 from xneuro.io.store import ownership
 from xneuro.io.store.filling import fill
-from xneuro.io.store.layout import WORK, Location, Manifest, check_target, read_manifest
+from xneuro.io.store.layout import WORK, Location, Manifest, read_manifest
 from xneuro.io.store.planning import Plan, Step, plan_successors
 from xneuro.io.store.requests import Request
 from xneuro.io.store.writer import Writer
@@ -30,7 +30,7 @@ def replace_subjects(writer: Writer, request: Request, plan: Plan) -> dict[Any, 
     successors = replace(request, parts=parts, append=False)
     if not plan.replaces_store:
         successors = replace(successors, failures={})
-    begun = check_target(aside.location)
+    begun = read_manifest(aside.location)
     failures = fill(aside, begun, successors, plan_successors(aside.location, begun, successors))
     if plan.replaces_store and (failures or request.failures):
         return failures
@@ -82,6 +82,7 @@ def finish_swap(writer: Writer, manifest: Manifest) -> Manifest:
     for entry in (read_manifest(aside.location) or {"groups": []})["groups"]:
         ownership.remove_group(aside, entry)
     ownership.remove_manifest(aside)
+    ownership.remove_empty_folders(aside.location)
 
     manifest = {key: value for key, value in manifest.items() if key != "swap"}
     manifest["groups"] = list(entries.values())

@@ -1,6 +1,7 @@
 """The estimator against known answers, and the tests of `.graph` on null and planted data."""
 
 import tempfile
+import time
 from pathlib import Path
 
 import dask
@@ -11,6 +12,8 @@ import xarray as xr
 import xneuro as xn
 from benchmarks.table import data_folder
 from tests.graph import systems
+from validation.grid import cells_graph
+from validation.grid.designs import jittered, load_background
 from validation.rates import Row, rate
 from xneuro._stats.streams import stream
 
@@ -76,6 +79,23 @@ def sham_edges():
     )
 
 
+def safeguards():
+    """A weak flow, where nothing needs guarding against."""
+    choices = {"auto": {}, "former": {"design": "ignore", "instantaneous": True}}
+    found, times = {name: [] for name in choices}, dict.fromkeys(choices, 0.0)
+    for seed in range(40):
+        rng = stream(seed, "safeguards")
+        study = cells_graph.plant(jittered(load_background(500), rng), rng, gain=1)
+        for name, options in choices.items():
+            start = time.process_time()
+            found[name].append(cells_graph.test_edges(study, seed, **options)[0, 1])
+            times[name] += time.process_time() - start
+    text = f"{rate(found['auto'])}; without them {rate(found['former'])}"
+    text += f"; {times['auto'] / times['former']:.2f} times that time"
+    data = "Real ECoG (`ecog-words`), 60 sham events, a planted flow"
+    yield Row("Tested edges: power with the safeguards", data, "Nine tenths of that without", text)
+
+
 def planted():
     windows = {"community": "onset+0.192", "core": "articulation-0.256", "square": "articulation+0.256"}
     starts = {"onset": [0.192], "articulation": [-0.256, 0.256]}
@@ -128,5 +148,14 @@ def correlations():
 
 def run():
     with dask.config.set(scheduler="synchronous"):
-        for part in gaussian, square, null_edges, sham_edges, planted, null_communities, correlations:
+        for part in (
+            gaussian,
+            square,
+            null_edges,
+            sham_edges,
+            safeguards,
+            planted,
+            null_communities,
+            correlations,
+        ):
             yield from part()

@@ -56,7 +56,7 @@ def prepare_trials(
         n_gaps = np.isnan(every.values).any(axis=2).cumsum(axis=1)
         n_gaps[:, training.memory :] -= n_gaps[:, : -training.memory].copy()
         phases = np.where(n_gaps == 0, every.labels, -1)
-        is_usable = (phases >= 0).any(axis=1)
+        is_usable = np.asarray((phases >= 0).any(axis=1))
         if is_usable.sum() <= training.validation:
             raise InputError(
                 f"{prefix}{is_usable.sum()} {name} trials have {training.memory} steps in a row without NaN, and "

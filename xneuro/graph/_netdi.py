@@ -166,7 +166,7 @@ def netdi(
         nodes = xr.Dataset({name: variables[name] for name in ("power", *MEASURES)})
         correlations = correlation_of(nodes, MEASURES, correlation_null, fdr_over, alpha)
         new_names = {name: f"correlation_{name}" for name in ("p", "p_uncorrected", "significant")}
-        variables |= _take_variables(correlations.rename(r="correlation", **new_names))
+        variables |= _take_variables(correlations.rename({"r": "correlation", **new_names}))
         coords["measure"] = correlations.variables["measure"]
     return xr.Dataset(variables, coords, log.attrs)
 

@@ -162,8 +162,8 @@ def describe_copies(copies: np.ndarray, labels: list[str], names: Sequence[str])
     reasons = []
     for channel in range(len(names)):
         of_earlier = copies[:, channel, :channel]
-        originals = [names[other] for other in np.flatnonzero(of_earlier.any(axis=0))]
-        where = name_windows(labels, of_earlier.any(axis=1))
+        originals = [names[other] for other in np.flatnonzero(of_earlier.any(axis=0)).tolist()]
+        where = name_windows(labels, np.asarray(of_earlier.any(axis=1)))
         text = f"identical to {listing(originals)}, so that pair has no directed information, in {where}"
         reasons.append(text if originals else "")
     return text_array(reasons)

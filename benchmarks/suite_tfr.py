@@ -15,14 +15,14 @@ SFREQ, CYCLES = 1000, FWHM / 0.25
 
 
 def time_amplitude(channels, minutes, decim):
-    """The case, its signal, and our seconds from that array to the amplitude as another."""
+    """The case, its signal, our seconds from that array to the amplitude as another, and `decim`."""
     x = np.random.default_rng(0).standard_normal((channels, 60 * minutes * SFREQ), dtype=np.float32)
     data = xn.from_array(x, SFREQ)
     ours = seconds(lambda: data.tfr.amplitude(CENTRES, decim=decim).compute(), 7)
     case = (
         f"Gabor amplitude: {channels} channels, {minutes} minutes at 1000 Hz, 50 frequencies, decim={decim}"
     )
-    return case, x, ours
+    return case, x, ours, decim
 
 
 def against_mne(case, x, ours, decim):
@@ -32,25 +32,21 @@ def against_mne(case, x, ours, decim):
     return Row(case, ours, "MNE's Morlet", theirs)
 
 
-def against_fcwt(case, x, ours, decim):
-    fcwt = load_fcwt()
-    if fcwt is None:
-        return
-
-    def time_peer(is_tuned):
-        return seconds(lambda: compute_amplitude(fcwt, x, SFREQ, CENTRES, CYCLES, decim, is_tuned))
-
-    yield Row(case, ours, "fCWT", time_peer(False))
-    with tuned_plans(fcwt, x.shape[1]):
-        yield Row(case, ours, "fCWT with tuned plans", time_peer(True), "FFTW's tuning is not in the time")
+def against_fcwt(fcwt, case, x, ours, decim, is_tuned):
+    theirs = seconds(lambda: compute_amplitude(fcwt, x, SFREQ, CENTRES, CYCLES, decim, is_tuned))
+    if is_tuned:
+        return Row(case, ours, "fCWT with tuned plans", theirs, "FFTW's tuning is not in the time")
+    return Row(case, ours, "fCWT", theirs)
 
 
 def run():
-    yield against_mne(*time_amplitude(4, 10, 10), 10)
-    for channels, decim in ((16, 10), (8, 1)):
-        measured = time_amplitude(channels, 2, decim)
-        yield against_mne(*measured, decim)
-        yield from against_fcwt(*measured, decim)
+    long, *short = time_amplitude(4, 10, 10), time_amplitude(16, 2, 10), time_amplitude(8, 2, 1)
+    yield from (against_mne(*measured) for measured in (long, *short))
+    if fcwt := load_fcwt():
+        # FFTW remembers tuned plans for as long as the process lives, so they come last.
+        yield from (against_fcwt(fcwt, *measured, is_tuned=False) for measured in short)
+        with tuned_plans(fcwt, 120 * SFREQ):
+            yield from (against_fcwt(fcwt, *measured, is_tuned=True) for measured in short)
 
     x = np.random.default_rng(0).normal(size=(16, 120 * SFREQ))
     data = xn.from_array(x, SFREQ, events=pd.DataFrame({"onset": np.arange(2, 117, 1.7)}))

@@ -172,10 +172,11 @@ def _standardise(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """`values` (row, time) in float32, less each row's mean, and the power of two by which each was divided."""
     # An offset would swamp the float32 spectrum, and no filter passes it.
     centred = values - values.mean(axis=1, keepdims=True, dtype=float).astype(np.float32)
-    # At about unit size, no square overflows or vanishes.
+    # A row within a millionfold of unit size has no square that overflows or vanishes.
     _, exponents = np.frexp(np.maximum(centred.max(axis=1), -centred.min(axis=1)))
-    scales = np.ldexp(np.float32(1), exponents.clip(-126, 126))
-    centred /= scales[:, None]
+    scales = np.ldexp(np.float32(1), np.where(abs(exponents) > 20, exponents.clip(-126, 126), 0))
+    for row in np.flatnonzero(scales != 1):
+        centred[row] /= scales[row]
     return centred.astype(np.float32, copy=False), scales
 
 

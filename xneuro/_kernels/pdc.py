@@ -9,6 +9,8 @@ positions `rows`. With Ā(ω) = I − Σ A(l) exp(−iωl), each |Ā|² is a cos
 import numpy as np
 from numba import njit
 
+from xneuro._kernels.simd.products import ROWS, add_product, aligned
+
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _series(
@@ -19,30 +21,47 @@ def _series(
     terms: np.ndarray,
     inverse: np.ndarray,
 ) -> None:
-    """Each pair's series in `terms` (source, term, target), and 1 / denominator in `inverse` (freq, channel)."""
-    d, count, _ = terms.shape
-    totals = np.zeros((count, d))
+    """Each pair's series in `terms` (source × term, target), and 1 / denominator in `inverse` (freq, channel).
+
+    Both come from `aligned`, as does `basis`.
+    """
+    d = len(scale)
+    count = len(state) // d + 1
+    totals = aligned(count, d, np.float64)
     for s in range(d):
+        own_scale = scale[s]
         for k in range(count):
-            for t in range(d):
-                terms[s, k, t] = 0.0
+            term = terms[s * count + k]
+            term[:] = 0.0
+            term[s] = -state[(k - 1) * d + s, s] if k else 1.0
             for lag in range(count - 1 - k):
-                near, far = lag * d + s, (lag + k) * d + s
+                near, far = state[lag * d + s], state[(lag + k) * d + s]
                 for t in range(d):
-                    terms[s, k, t] += state[near, t] * state[far, t]
-            terms[s, k, s] += -state[(k - 1) * d + s, s] if k else 1.0
+                    term[t] += near[t] * far[t]
             total = 0.0
             for t in range(d):
-                terms[s, k, t] *= scale[s, t]
-                total += terms[s, k, t]
+                term[t] *= own_scale[t]
+                total += term[t]
             if by_source:
                 totals[k, s] = total
             else:
                 for t in range(d):
-                    totals[k, t] += terms[s, k, t]
-    flat = np.dot(basis, totals, inverse).reshape(-1)
+                    totals[k, t] += term[t]
+    inverse[:] = 0.0
+    add_product(inverse[:, :d], basis[:, :count], totals[:count, :d])
+    flat = inverse.reshape(-1)
     for i in range(len(flat)):
         flat[i] = 1 / max(flat[i], 1e-300)
+
+
+@njit(cache=True, nogil=True)
+def _align(matrix: np.ndarray) -> np.ndarray:
+    rows, columns = matrix.shape
+    copy = aligned(rows, columns, np.float64)
+    for row in range(rows):
+        for column in range(columns):
+            copy[row, column] = matrix[row, column]
+    return copy
 
 
 @njit(cache=True, nogil=True, fastmath=True, inline="always")
@@ -67,29 +86,43 @@ def band_means(
 ) -> None:
     """Squared PDC. A band's mean is Σₖ termₖ × mean(basisₖ / denominator), so no pair loops over frequency."""
     d, (freqs, count), bands = len(rows), basis.shape, len(shares)
-    means = np.empty((bands * count, freqs))
-    for row in range(len(means)):
-        for f in range(freqs):
-            means[row, f] = shares[row // count, f] * basis[f, row % count]
-    terms, inverse = np.empty((d, count, d)), np.empty((freqs, d))
-    weights, values = np.empty((len(means), d)), np.empty(d)
+    # Rows of `means` and `weights` are (band, term), with room for a whole patch after each band.
+    height = -(-count // ROWS) * ROWS
+    means, weights = aligned(bands * height, freqs, np.float64), aligned(bands * height, d, np.float64)
+    for band in range(bands):
+        for k in range(count):
+            for f in range(freqs):
+                means[band * height + k, f] = shares[band, f] * basis[f, k]
+    spans = [np.flatnonzero(shares[band])[np.array([0, -1])] for band in range(bands)]
+    terms, inverse = aligned(d * count, d, np.float64), aligned(freqs, d, np.float64)
+    own_weights, values = aligned(bands, count, np.float64), aligned(bands, d, np.float64)
+    basis = _align(basis)
+
     for step in range(len(states)):
         _series(states[step], scale, basis, by_source, terms, inverse)
-        np.dot(means, inverse, weights)
+        weights[:] = 0.0
+        for band in range(bands):
+            own, inside = (
+                slice(band * height, band * height + count),
+                slice(spans[band][0], spans[band][1] + 1),
+            )
+            add_product(weights[own, :d], means[own, inside], inverse[inside, :d])
         for s in range(d):
+            values[:] = 0.0
+            if by_source:
+                for band in range(bands):
+                    for k in range(count):
+                        own_weights[band, k] = weights[band * height + k, s]
+                add_product(
+                    values[:bands, :d], own_weights[:bands, :count], terms[s * count : (s + 1) * count, :d]
+                )
+            else:
+                for band in range(bands):
+                    for k in range(count):
+                        for t in range(d):
+                            values[band, t] += weights[band * height + k, t] * terms[s * count + k, t]
             for band in range(bands):
-                for t in range(d):
-                    values[t] = 0.0
-                for k in range(count):
-                    row = band * count + k
-                    if by_source:
-                        own = weights[row, s]
-                        for t in range(d):
-                            values[t] += own * terms[s, k, t]
-                    else:
-                        for t in range(d):
-                            values[t] += weights[row, t] * terms[s, k, t]
-                _put(values, rows, out, step, band, s)
+                _put(values[band], rows, out, step, band, s)
 
 
 @njit(cache=True, nogil=True, fastmath=True)
@@ -106,12 +139,13 @@ def band_means_by_frequency(
 ) -> None:
     """PDC that is unsquared, or weighted by `power` (step, freq, source): these need each frequency."""
     d, (freqs, count) = len(rows), basis.shape
-    terms, inverse = np.empty((d, count, d)), np.empty((freqs, d))
-    spectra, values = np.empty((freqs, d)), np.empty((len(shares), d))
+    terms, inverse = aligned(d * count, d, np.float64), aligned(freqs, d, np.float64)
+    spectra, values = np.empty((freqs, terms.shape[1])), np.empty((len(shares), terms.shape[1]))
+    aligned_basis = _align(basis)
     for step in range(len(states)):
-        _series(states[step], scale, basis, by_source, terms, inverse)
+        _series(states[step], scale, aligned_basis, by_source, terms, inverse)
         for s in range(d):
-            np.dot(basis, terms[s], spectra)
+            np.dot(basis, terms[s * count : (s + 1) * count], spectra)
             for f in range(freqs):
                 for t in range(d):
                     value = max(spectra[f, t], 0.0) * inverse[f, s if by_source else t]

@@ -23,7 +23,7 @@ _LARGE_MODEL = 64
 _MOST_GROWTH = 5e4
 # It also rounds each prediction, which matters once the residuals hold less than this share of the variance.
 _LEAST_NOISE = 1e-5
-_STATES_BYTES = 2**19
+_STATES_BYTES = 2**21
 # Products of two regressors that make a task of a few tenths of a second.
 _TASK_WORK = 2e9
 _SAMPLE_OVERHEAD = 4000

@@ -8,6 +8,7 @@ from matplotlib import pyplot
 import xneuro as xn
 from tests.erc.studies import made_edges
 from tests.recordings import unequal_trials
+from xneuro.viz._brains import Colouring
 from xneuro.viz._panels import show
 
 PHRASE = ["phrase_onset", "phrase_offset"]
@@ -94,3 +95,10 @@ def test_a_cohort_can_be_warped_to_its_common_median():
     warped = trials.prep.warp(PHRASE, to="cohort")
     assert float(warped.warped_phrase_onset) == pytest.approx(common[0])
     np.testing.assert_allclose(warped.signal, trials.prep.warp(PHRASE, to=common).signal)
+
+
+def test_a_condition_keeps_its_colour_when_another_shows_only_in_a_mixture():
+    def colour_of_vp(*kinds):
+        return Colouring("contact_in", [np.array(kinds, dtype=object)], None, "")(["VP"]).tolist()
+
+    assert colour_of_vp("VP", "NP + VP", "none") == colour_of_vp("NP", "VP") != colour_of_vp("VP")

@@ -117,8 +117,8 @@ def once_a_second(study, rng):
     return with_events(study, rng, np.full(120, rng.uniform(0.9, 1.1)))
 
 
-def less_rare(study, rng):
-    conditions = rng.permutation(np.repeat(["A", "B"], [20, 80]))
+def with_counts(study, rng, counts):
+    conditions = rng.permutation(np.repeat(["A", "B"], counts))
     return with_events(study, rng, rng.uniform(2.4, 3.4, 100), conditions)
 
 
@@ -155,7 +155,8 @@ DESIGNS = [
         "32 blocks", "conditions in runs of three, with that drift", functools.partial(in_blocks, n_blocks=32)
     ),
     Design("overlapping blocks", "400 events, four a second, in 20 blocks", overlapping_blocks),
-    Design("20 against 80", "20 trials against 80", less_rare),
+    Design("20 against 80", "20 trials against 80", functools.partial(with_counts, counts=[20, 80])),
+    Design("30 against 70", "30 trials against 70", functools.partial(with_counts, counts=[30, 70])),
     Design("evoked burst", "each event evokes a theta wave and a burst of high gamma", evoked_burst),
     Design("paced burst", "that wave and burst, every 3 s", functools.partial(evoked_burst, timing=paced)),
     Design("varying burst", "that wave and burst, with a strength that varies between events", varying_burst),
@@ -176,7 +177,7 @@ TESTS = [
     make_test(
         "tfr.contrast",
         0.01,
-        [*TIMING, *BLOCKS, "rare", "20 against 80", "unequal lengths", "12 events"],
+        [*TIMING, *BLOCKS, "rare", "20 against 80", "30 against 70", "unequal lengths", "12 events"],
         contrast,
         functools.partial(raise_power, ratio=4, condition="A"),
         "power at 70–100 Hz × 4 in one condition",

@@ -137,7 +137,7 @@ def compute_lagged_covariance(values: np.ndarray, series: Series, order: int) ->
             f"needs more than {2 * order * n_channels} samples, and there are {n_samples}. "
             "Give more trials, or lower the order."
         )
-    trials = (series.get_trial(values, rank) for rank in np.flatnonzero(usable.lengths > order))
+    trials = (series.get_trial(values, rank) for rank in np.flatnonzero(usable.lengths > order).tolist())
     return sum_lagged_products(trials, order) / n_samples, n_samples
 
 

@@ -60,7 +60,7 @@ def compute_lag_p(
 def _choose_segment(usable: Usable, windows: TrialWindows, order: int) -> int:
     """Samples in each segment of the spectra."""
     sfreq = windows.spectrum.sfreq
-    lowest = min(np.mean(band) for band in windows.spectrum.bands.values())
+    lowest = min((low + high) / 2 for low, high in windows.spectrum.bands.values())
     wanted = max(_SAMPLES_A_LAG * order, _CYCLES * sfreq / max(lowest, 1e-9))
     shortest_span = min(np.median(np.diff(spans)) for spans in (windows.baselines, windows.windows))
     length = max(_SHORTEST_SEGMENT, round(min(wanted, shortest_span * sfreq)))

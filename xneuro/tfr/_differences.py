@@ -23,7 +23,7 @@ FEWEST_TRIALS = 10
 # Up to this skewness of the permuted difference, for each unit of the amplitude's, a Gaussian fits its tails.
 _MOST_SKEW = 0.03
 # A condition is rare if the other has more than this many times its trials.
-_RARE = 4.5
+_RARE = 2.5
 # The permuted z of n trials cannot pass √(n − 1), which up to this many is too little to survive a correction.
 _FEW_TRIALS = 20
 
@@ -53,7 +53,7 @@ def is_lopsided(n_first: np.ndarray | int, n_second: np.ndarray | int) -> np.nda
 
 
 def is_one_rare(n_first: np.ndarray | int, n_second: np.ndarray | int) -> np.ndarray:
-    """Whether one group is so small beside the other that one or two of its trials can make a difference."""
+    """Whether one group is so small beside the other that a burst in a few of its trials can pass for a difference."""
     return np.maximum(n_first, n_second) > _RARE * np.minimum(n_first, n_second)
 
 

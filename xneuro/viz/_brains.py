@@ -16,6 +16,12 @@ _FIXED |= {"contact_in": {"none": "white"}, "region_in": {"none": "white"}}
 _FIXED["type"] = dict(enumerate(categories(10), 1))
 
 
+def _lead_with_conditions(kinds: list[str]) -> list[str]:
+    """Conditions first, also those seen only in mixtures, so that each has the colour of other figures."""
+    conditions = sorted({part for kind in kinds for part in kind.split(" + ")} - {"none"})
+    return list(dict.fromkeys([*conditions, *kinds]))
+
+
 class Colouring:
     """Colours for channels' values: by a scale, or one for each category of text or each community."""
 
@@ -24,9 +30,10 @@ class Colouring:
         values = np.concatenate(arrays, axis=None)
         self._lacking = bool(is_missing(values).any())
         kinds = sorted(set(values[~is_missing(values)])) if scale is None else []
-        # Single conditions come before mixtures, and so get the colours that they have in other figures.
         kinds.sort(key=lambda kind: (kind == "none", " + " in str(kind)))
-        self._colours = dict(zip(kinds, categories(len(kinds)), strict=True))
+        order = _lead_with_conditions(kinds) if name in ("contact_in", "region_in") else kinds
+        palette = dict(zip(order, categories(len(order)), strict=True))
+        self._colours = {kind: palette[kind] for kind in kinds}
         own = _FIXED.get(name, {})
         self._colours |= {kind: own[kind] for kind in kinds if kind in own}
 

@@ -51,6 +51,7 @@ def track_model(
     fitted = object_task(fit_start, trials.values, trials.usable, settings=settings, with_noise=with_noise)
 
     coords: dict[Any, Any]
+    dtype: np.dtype
     if measure is None:
         layer, dtype = "lag", np.dtype(float)
         coords = {"lag": ("lag", np.arange(1, settings.order + 1), {"units": "samples"})}

@@ -176,7 +176,7 @@ def find_wrong_side(table: pd.DataFrame, unit_is_stated: bool, notes: list[str])
 
 def _split_cells(table: pd.DataFrame) -> pd.DataFrame:
     """`table` with three more columns for each whose cells are whole positions, as in "[-20.5, 5, 12]"."""
-    added = {}
+    added: dict[str, pd.Series] = {}
     for name in table.columns[table.notna().any()]:
         if not _POSITION_TITLE.search(fold_title(name)):
             continue

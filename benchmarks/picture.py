@@ -22,7 +22,27 @@ class Headline:
 
 
 HEADLINES = [
-    Headline("Kalman filter and PDC", "plain NumPy", "erc", "cold start"),
+    Headline("Opening a study", "the first release", "open", "opens"),
+    Headline("Ingest of 0.2 GB", "MNE's read", "ingest", "0.2 GB"),
+    Headline("Ingest of 1 GB", "MNE's read", "ingest", "of 1 GB"),
+    Headline("High-pass", "MNE", "prep", "High-pass", "MNE"),
+    Headline("High-pass", "SciPy", "prep", "High-pass", "SciPy"),
+    Headline("Resampling", "MNE", "prep", "Resampling", "MNE"),
+    Headline("Envelope", "MNE", "prep", "Envelope", "MNE"),
+    Headline("Raw signal to high gamma", "MNE's chain", "prep", "Raw signal"),
+    Headline(
+        "Gabor amplitude, every tenth sample",
+        "MNE's Morlet",
+        "tfr",
+        "2 minutes at 1000 Hz, 50 frequencies, decim=10",
+        "MNE",
+    ),
+    Headline("Gabor amplitude, every sample", "fCWT", "tfr", "8 channels", "fCWT:"),
+    Headline("Regression and a test across patients", "Frites", "group", "seeg-learning"),
+    Headline("Kalman filter and PDC", "plain NumPy", "erc", "step 40 ms, cold start"),
+    Headline("Directed information", "SciPy's trees", "graph", "100 channels", "cKDTree"),
+    Headline("Directed information", "SciPy's cdist", "graph", "100 channels", "cdist"),
+    Headline("Nested classifier and its test", "scikit-learn", "decode", "classify, 64"),
 ]
 
 

@@ -86,7 +86,7 @@ def find_language_sites(result, stimulations, repeats):
 
 
 def main(folder, subjects=4, trials=250, step=0.032, shuffles=20, repeats=100, bands=None):
-    study = xn.simulate.naming(subjects=subjects, contacts=30, trials=trials)
+    study = xn.simulate.naming(subjects=subjects, contacts=30, trials=trials, unequal=True)
     starts = {"onset": np.arange(0, 0.39, step), "articulation": np.arange(-0.512, 0.77, step)}
     epochs = clean(study).prep.epoch(-0.6, 2.6)
     # The paper has no test of edges, so its threshold makes a network from noise too.

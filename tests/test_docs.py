@@ -6,6 +6,8 @@ from pathlib import Path
 import matplotlib
 import pytest
 
+from benchmarks.picture import HEADLINES, read_ratio
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(<!-- not run -->\s*)?```python\n(.*?)```", re.DOTALL)
@@ -27,3 +29,10 @@ def test_code_runs(page, tmp_path, monkeypatch):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", BLOCK.sub("", page.read_text()))
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_readmes_speeds_are_those_of_the_benchmarks():
+    printed = re.findall(r"^\| (.+) \| (.+) \| ([\d.]+×) \|$", PAGES[0].read_text("utf-8"), re.MULTILINE)
+    measured = {(headline.step, headline.against, read_ratio(headline)) for headline in HEADLINES}
+    assert printed
+    assert set(printed) <= measured

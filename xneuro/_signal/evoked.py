@@ -52,9 +52,8 @@ def _solve_least_squares(predictors: sparse.csr_array, targets: np.ndarray) -> n
         if not unfinished.any():
             break
         curved = predictors.T @ (predictors @ direction) if gram is None else gram @ direction
-        step = np.divide(
-            size, np.vecdot(direction, curved, axis=0), out=np.zeros_like(size), where=unfinished
-        )
+        curvature = np.vecdot(direction.T, curved.T)
+        step = np.divide(size, curvature, out=np.zeros_like(size), where=unfinished)
         weights += step * direction
         error = error - step * size
 

@@ -305,7 +305,7 @@ def _explain_unfitted(n_used: np.ndarray) -> np.ndarray:
 def _note_channels(
     n_used: np.ndarray, at_edge: np.ndarray, names: np.ndarray, rows: str, prefix: str
 ) -> np.ndarray:
-    at_edge = at_edge.reshape(len(names), -1).any(axis=1)
+    at_edge = at_edge.reshape(len(names), -1).sum(axis=1) > 0
     if at_edge.any():
         warnings.warn(
             f"{prefix}the best penalty of {listing(names[at_edge])} lies at an end of the grid. Widen penalties=.",

@@ -182,7 +182,7 @@ def _subtract_in_place(
         )
 
     chosen = choose(good)
-    _warn_of_losses(data, good & ~np.asarray(is_reference), chosen.any(axis=1))
+    _warn_of_losses(data, good & ~np.asarray(is_reference), chosen.sum(axis=1) > 0)
     data = drops.with_reasons(data, "channel", _explain_unreferenced(chosen, reason))
     result = with_signal(data, _subtract_lazily(signal, rows, chosen))
     return note_mix(data, result, functools.partial(_subtract, chosen=chosen, rows=rows))

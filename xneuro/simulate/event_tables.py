@@ -8,7 +8,8 @@ from xneuro.simulate.schedules import Interval, check_interval
 
 def draw_onsets(rng: np.random.Generator, trials: int, interval: Interval) -> np.ndarray:
     """Onsets from 1 s on, each an `interval` after the last."""
-    gaps = rng.uniform(*check_interval(interval) or (), size=trials - 1)
+    shortest, longest = check_interval(interval) or (0.0, 1.0)
+    gaps = rng.uniform(shortest, longest, trials - 1)
     return 1 + np.append(0, np.cumsum(gaps))
 
 

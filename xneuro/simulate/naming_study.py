@@ -55,6 +55,7 @@ def naming(
     subjects: int = 2,
     contacts: int = 20,
     trials: int = 250,
+    unequal: bool = False,
     interval: Interval = None,
     repeated: int = 0,
     reference_burst: float = 0.0,
@@ -71,11 +72,13 @@ def naming(
     Parameters
     ----------
     subjects : int, default 2
-        The number of patients. They differ in their contacts' names, places and number, and in trials.
+        The number of patients.
     contacts : int, default 20
-        The contacts of the first patient, who has the fewest: 20 or more.
+        How many contacts, 20 or more.
     trials : int, default 250
-        The pictures that the first patient names, who has the most.
+        How many pictures are named.
+    unequal : bool, default False
+        Give later patients other grids, with more contacts, and fewer trials.
     interval : float or (float, float), optional
         Seconds from one picture to the next: one value for a fixed pace, or a range. By default about 3.6 s;
         below 3.2 s, trials overlap.
@@ -117,12 +120,13 @@ def naming(
     parts, planted = {}, []
     for number in range(subjects):
         name = f"{number + 1:02}"
-        variant = number % len(_GRIDS)
+        variant = number % len(_GRIDS) if unequal else 0
         n_trials = max(trials - variant * (trials // 16), repeated)
         sized = design._replace(trials=n_trials, contacts=contacts + 2 * variant)
         parts[name], rows = _record_subject(seed, name, sized, variant)
         planted += rows
-    return simulated_study("naming", parts, planted, {"seed": seed, "subjects": subjects, **design._asdict()})
+    arguments = {"seed": seed, "subjects": subjects, "unequal": unequal, **design._asdict()}
+    return simulated_study("naming", parts, planted, arguments)
 
 
 def _record_subject(

@@ -69,11 +69,9 @@ def repetition(
     subjects : int, default 2
         The number of patients.
     contacts : int or one for each patient, default 16
-        How many contacts, 13 or more, in strips of eight. One number is the first patient's, and the next two
-        have a twelfth and a sixth less.
+        How many contacts, 13 or more, in strips of eight.
     trials : int or one for each patient, default 30
-        How many words. Each gives three events of one second. One number is the first patient's, as for
-        `contacts`.
+        How many words. Each gives three events of one second.
     interval : float or (float, float), optional
         Seconds from one event's onset to the next: one value for a fixed pace, or a range; at least 1. By
         default 1.9 to 4 s.

@@ -46,12 +46,8 @@ def apply_drift(signal: da.Array, drift: float) -> da.Array:
 
 
 def spread_counts(name: str, counts: Any, subjects: int, least: int) -> dict[str, int]:
-    """Each subject's count by name, from one for each, or from the first's. Later ones then have a little less."""
-    if np.ndim(counts):
-        values = list(counts)
-    else:
-        check_count(name, counts, least)
-        values = [max(least, counts - number % 3 * (counts // 12)) for number in range(subjects)]
+    """Each subject's count by name, from one for each or one for all."""
+    values = list(counts) if np.ndim(counts) else [counts] * subjects
     if len(values) != subjects:
         raise InputError(
             f"{name} has {len(values)} values, and subjects is {subjects}. Give one, or one for each."

@@ -86,10 +86,9 @@ def verbs(
     subjects : int, default 1
         The number of patients.
     contacts : int or one for each patient, default 64
-        How many of the grid's 64 contacts to keep. The first 16 hold every effect on high gamma. One number
-        is the first patient's, and the next two have a twelfth and a sixth less.
+        How many of the grid's 64 contacts to keep. The first 16 hold every effect on high gamma.
     trials : int or one for each patient, default 96
-        How many sounds. One number is the first patient's, as for `contacts`.
+        How many sounds.
     interval : float or (float, float), optional
         Seconds from one onset to the next: one value for a fixed pace, or a range. Sounds last 0.637 s, so
         their responses overlap at shorter intervals. By default 1.44 to 2.24 s.

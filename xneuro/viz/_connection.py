@@ -85,7 +85,8 @@ def connection(
         tested = split(connections)
     is_whole_result = connections is not None and is_connections(connections)
     if stack is None:
-        drawn = [edges for subject, edges in tested.items() if subject in split(data)]
+        subjects = split(data[name] if isinstance(data, xr.Dataset) else data)
+        drawn = [edges for subject, edges in tested.items() if subject in subjects]
         stack = is_whole_result and sum(len(significant_pairs(edges)) for edges in drawn) > _MOST_PANELS
     if stack:
         if connections is None or not is_whole_result:

@@ -24,7 +24,7 @@ class Headline:
 HEADLINES = [
     Headline("Opening a study", "the first release", "open", "opens"),
     Headline("Ingest of 0.2 GB", "MNE's read", "ingest", "0.2 GB"),
-    Headline("Ingest of 1 GB", "MNE's read", "ingest", "of 1 GB"),
+    Headline("Ingest of 1 GB", "MNE's read", "ingest", "Ingest 1 GB"),
     Headline("High-pass", "MNE", "prep", "High-pass", "MNE"),
     Headline("High-pass", "SciPy", "prep", "High-pass", "SciPy"),
     Headline("Resampling", "MNE", "prep", "Resampling", "MNE"),

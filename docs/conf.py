@@ -28,6 +28,8 @@ html_theme = "pydata_sphinx_theme"
 html_title = "xneuro"
 html_show_copyright = False
 html_show_sourcelink = False
+# Summaries are fetched from the pages, which a browser forbids when the site is opened as files.
+html_show_search_summary = False
 html_static_path = ["_site/static"]
 html_css_files = ["manual.css"]
 html_context = {"default_mode": "light"}

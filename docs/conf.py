@@ -33,13 +33,19 @@ html_show_search_summary = False
 html_static_path = ["_site/static"]
 html_css_files = ["manual.css"]
 html_context = {"default_mode": "light"}
-html_theme_options = {"navbar_end": [], "show_toc_level": 1, "footer_start": [], "footer_end": []}
+html_theme_options = {
+    "navbar_end": [],
+    "footer_start": [],
+    "footer_end": [],
+    "secondary_sidebar_items": {"api/*": ["page-toc"]},
+}
 
 myst_heading_anchors = 3
 # Formulas are plain text, and MathJax would come from the network.
 myst_update_mathjax = False
 default_role = "code"
 
+os.environ["MNE_LOGGING_LEVEL"] = "warning"
 nb_execution_mode = "force"
 nb_execution_in_temp = True
 nb_execution_timeout = 900

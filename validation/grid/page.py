@@ -24,13 +24,13 @@ def exceeds_level(cell: dict) -> bool:
 
 
 def summarise(cell: dict) -> str:
-    """Such as "4 / 95": the percentages of null studies and of planted ones with a finding."""
+    """Such as "4/95": the percentages of null studies and of planted ones with a finding."""
     null, planted = cell["null"], cell["planted"]
     if null["refused"] > null["studies"] / 2:
         return "refuses"
     false, power = (f"{100 * counts['found'] / counts['studies']:.0f}" for counts in (null, planted))
     warns = null["warned"] > null["studies"] / 2
-    return f"{f'**{false}**' if exceeds_level(cell) else false} / {power}{' ⚠' * warns}"
+    return f"{f'**{false}**' if exceeds_level(cell) else false}/{power}{' ⚠' * warns}"
 
 
 def count(counts: dict) -> str:
@@ -49,12 +49,16 @@ def render(cells: list[dict]) -> str:
     for cell in cells:
         by_test.setdefault(cell["test"], {})[cell["design"]] = cell
 
-    overview, details = [], []
+    overview, own_designs, details = [], [], []
     for test, by_design in by_test.items():
         first = next(iter(by_design.values()))
         shown = [summarise(by_design[name]) if name in by_design else "" for name in common]
         others = [f"{name}: {summarise(cell)}" for name, cell in by_design.items() if name not in common]
-        overview.append([test, f"{100 * first['alpha']:g}", *shown, "; ".join(others)])
+        level = f"{100 * first['alpha']:g}"
+        if any(shown):
+            overview.append([test, level, *shown])
+        if others:
+            own_designs.append([test, level, "; ".join(others)])
         counts = [
             f"{name}: {count(cell['null'])} / {count(cell['planted'])}" for name, cell in by_design.items()
         ]
@@ -62,7 +66,9 @@ def render(cells: list[dict]) -> str:
     designs = {cell["design"]: cell["description"] for cell in cells}
     return "\n\n".join(
         [
-            table(["Test", "Level", *common, "Other designs"], overview),
+            table(["Test", "Level", *common], overview),
+            "### Designs that only some tests meet",
+            table(["Test", "Level", "False / power"], own_designs),
             "### The designs",
             table(["Design", "Is"], [[name, text] for name, text in designs.items()]),
             "### The planted effects, and the counts",

@@ -13,6 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
+from threadpoolctl import threadpool_limits
 
 import xneuro as xn
 
@@ -119,6 +120,8 @@ def test_weights_agree_with_mnes_receptive_field_and_r_with_its_closed_form():
     assert model["significant"].all()
 
 
+# Its many small products crawl when BLAS shares busy cores.
+@threadpool_limits.wrap(1)
 def test_banded_ridge_agrees_with_himalaya_and_beats_one_penalty():
     rng = np.random.default_rng(3)
     small, large = rng.normal(size=(400, 4)), rng.normal(size=(400, 120))

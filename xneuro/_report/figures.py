@@ -112,7 +112,9 @@ def _recording(data: xr.Dataset) -> Plan:
         yield "Mean responses", f"The mean over trials ± SE of {which}.", partial(viz.courses, some, by=by)
     else:
         yield "Signals", "The first 10 s of each channel.", partial(viz.signals, data)
-    caption = "Each channel's power spectrum, from up to a minute of data. Mains shows as a narrow peak."
+    caption = "Each channel's power spectrum, from up to a minute of data."
+    if data["signal"].attrs.get("units") == "V":
+        caption += " In a voltage, mains shows as a narrow peak."
     yield "Spectra", caption, partial(viz.spectrum, data)
 
 

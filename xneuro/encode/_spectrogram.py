@@ -88,9 +88,10 @@ def _take_sound(data: xr.Dataset, channel: str | None) -> da.Array:
     if channel is None and len(sounds) == 1:
         channel = sounds[0]
     if aux is None or channel not in waveforms:
+        choices = f"Give channel= from: {listing(waveforms)}. " if waveforms else ""
         raise InputError(
-            f"A spectrogram needs one aux channel that holds a sound's waveform. Give channel= from: "
-            f"{listing(waveforms)}. Call this before prep.high_gamma or prep.resample, which keep only the envelope."
+            f"A spectrogram needs one aux channel that holds a sound's waveform. {choices}"
+            "Call this before prep.high_gamma or prep.resample, which keep only the envelope."
         )
     row = names.index(channel)
     return aux[row : row + 1]

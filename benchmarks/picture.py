@@ -39,6 +39,8 @@ HEADLINES = [
     ),
     Headline("Gabor amplitude, every sample", "fCWT", "tfr", "8 channels", "fCWT:"),
     Headline("Regression and a test across patients", "Frites", "group", "seeg-learning"),
+    Headline("Nested encoding model, lags", "one fit of MNE", "encode", "51 lags"),
+    Headline("Nested encoding model, words", "himalaya", "encode", "4000 words"),
     Headline("Kalman filter and PDC", "plain NumPy", "erc", "step 40 ms, cold start"),
     Headline("Directed information", "SciPy's trees", "graph", "100 channels", "cKDTree"),
     Headline("Directed information", "SciPy's cdist", "graph", "100 channels", "cdist"),

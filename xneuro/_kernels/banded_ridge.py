@@ -120,11 +120,38 @@ def _score_inner_folds(
         basis = moments.decompose(training, mixture[search.spaces])
         trained = _project_covariance(sums, training, basis)
         shrinkage = 1 / (basis.variances + search.penalties[:, None].astype(np.float32))
-        for outer, inner in (left_out, left_out[::-1]):
-            covariance = shrinkage @ (trained * basis.project(sums.cross[inner]))
-            variance = _sum_squared_predictions(trained, shrinkage, moments.project_scatter(inner, basis))
-            gains[outer] += 2 * covariance - variance
+        score = (
+            _score_by_columns if moments.is_quicker_by_columns(basis, gains[0].size) else _score_by_directions
+        )
+        gains[list(left_out[::-1])] += score(moments, left_out, basis, trained, shrinkage)
     return gains
+
+
+def _score_by_directions(
+    moments: BlockMoments, blocks: Sequence[int], basis: Basis, trained: np.ndarray, shrinkage: np.ndarray
+) -> np.ndarray:
+    """(block, penalty, target): the squared error saved in each held-out block. This suits many targets."""
+    gains = []
+    for block in blocks:
+        covariance = shrinkage @ (trained * basis.project(moments.sums.cross[block]))
+        variance = _sum_squared_predictions(trained, shrinkage, moments.project_scatter(block, basis))
+        gains.append(2 * covariance - variance)
+    return np.array(gains)
+
+
+def _score_by_columns(
+    moments: BlockMoments, blocks: Sequence[int], basis: Basis, trained: np.ndarray, shrinkage: np.ndarray
+) -> np.ndarray:
+    """The same from every penalty's weights, which the blocks share. This suits few targets."""
+    shrunk = shrinkage.T[:, :, None] * trained[:, None]
+    weights = basis.vectors @ shrunk.reshape(len(trained), -1)
+    gains = []
+    for block in blocks:
+        cross = moments.sums.cross[block][basis.columns]
+        covariance = np.einsum("cpt,ct->pt", weights.reshape(shrunk.shape), cross)
+        variance = moments.sum_squared_predictions(block, basis, weights).reshape(covariance.shape)
+        gains.append(2 * covariance - variance)
+    return np.array(gains)
 
 
 def _project_covariance(sums: Sums, blocks: Sequence[int], basis: Basis) -> np.ndarray:
@@ -182,14 +209,23 @@ class _OuterFold(NamedTuple):
             basis = self.moments.decompose(training, search.mixtures[mixture][search.spaces])
             trained = _project_covariance(self.moments.sums, training, basis)
             held_out = basis.project(self.moments.sums.cross[self.number])
-            scatter = self.moments.project_scatter(self.number, basis)
+            by_columns = self.moments.is_quicker_by_columns(basis, len(choices) * trained.shape[1])
+            scatter = None if by_columns else self.moments.project_scatter(self.number, basis)
             for model, (chosen, penalty) in choices.items():
                 targets = np.flatnonzero(chosen == mixture)
+                if not targets.size:
+                    continue
                 shrinkage = 1 / (basis.variances[:, None] + search.penalties[penalty[targets]].astype("f4"))
                 weights = trained[:, targets] * shrinkage
                 covariances[model, targets] = (weights * held_out[:, targets]).sum(axis=0, dtype=float)
-                variances[model, targets] = (weights * (scatter @ weights)).sum(axis=0, dtype=float)
-                if model == 0 and self.pieces is not None and targets.size:
+                if scatter is None:
+                    squares = self.moments.sum_squared_predictions(
+                        self.number, basis, basis.vectors @ weights
+                    )
+                else:
+                    squares = (weights * (scatter @ weights)).sum(axis=0, dtype=float)
+                variances[model, targets] = squares
+                if model == 0 and self.pieces is not None:
                     self._contribute(self.pieces, basis, shrinkage, targets, contributions)
 
     def _contribute(

@@ -9,6 +9,7 @@ from typing import Protocol
 
 import numpy as np
 from scipy.linalg import eigh
+from scipy.linalg.blas import strmm
 
 from xneuro._kernels.lagged import LaggedFeatures
 
@@ -189,6 +190,20 @@ class BlockMoments:
             scatter *= np.outer(scales / count, scales)
             variances, vectors = eigh(scatter.astype(dtype), driver="evd", check_finite=False)
         return Basis(used, (scales[:, None] * vectors).astype(dtype), np.maximum(variances, 0).astype(dtype))
+
+    def is_quicker_by_columns(self, basis: Basis, n_models: int) -> bool:
+        """Whether `sum_squared_predictions` of so many models costs less than projecting a scatter."""
+        return not self._is_wide and n_models < 2 * len(basis.variances)
+
+    def sum_squared_predictions(self, block: int, basis: Basis, weights: np.ndarray) -> np.ndarray:
+        """(model): wᵀ scatter w in one block, for `weights` (column in use, model).
+
+        The scatter is symmetric, so one triangle counted twice, less the diagonal, gives it at half the cost.
+        """
+        scatter = self._take_scatter(block, basis.columns).astype(np.float32)
+        scatter[np.diag_indices_from(scatter)] /= 2
+        product = strmm(2.0, scatter.T, weights.T, side=1, lower=1).T
+        return np.einsum("cm,cm->m", product, weights)
 
     def project_scatter(self, block: int, basis: Basis) -> np.ndarray:
         """(direction, direction): the scatter of one block's rows along the basis."""

@@ -15,5 +15,5 @@ def test_one_count_of_contacts_and_trials_holds_for_every_patient(name, contacts
 
 def test_naming_has_unequal_patients_on_request():
     study = xn.simulate.naming(subjects=2, trials=32, unequal=True)
-    assert (study["channel"] != "").sum("channel").values.tolist() == [20, 22]
+    assert [study.group.sel(subject=name).sizes["channel"] for name in ("01", "02")] == [20, 22]
     assert study["onset"].notnull().sum("event").values.tolist() == [32, 30]

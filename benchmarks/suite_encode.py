@@ -9,7 +9,7 @@ from sklearn.model_selection import KFold
 
 import xneuro as xn
 from benchmarks.timing import Row, seconds
-from xneuro._kernels.ridge import PENALTIES
+from xneuro._kernels.ridge_solver import PENALTIES
 
 
 def lagged_features():

@@ -73,7 +73,11 @@ def test_one_lagged_space_equals_scikit_learns_ridge(first, span, n_features, pe
 
 
 @pytest.mark.filterwarnings("ignore:.*end of the grid")
-@pytest.mark.parametrize("n_features", [8, 150], ids=["few features", "more features than trials"])
+@pytest.mark.parametrize(
+    "n_features",
+    [4, 8, 150],
+    ids=["fewer features than targets", "few features", "more features than trials"],
+)
 def test_nested_folds_equal_a_plain_loop_over_scikit_learn(n_features):
     rng = np.random.default_rng(1)
     rows = rng.normal(size=(100, 3)) @ rng.normal(size=(3, n_features)) + rng.normal(size=(100, n_features))
@@ -101,6 +105,20 @@ def test_nested_folds_equal_a_plain_loop_over_scikit_learn(n_features):
         np.testing.assert_allclose([model["r"][channel], model["r2"][channel]], [r, r2], atol=1e-4)
         _, weights = fit_ridge(rows, targets[:, channel], model["penalty"].values[0, channel])
         np.testing.assert_allclose(model["weights"][channel], 1e-5 * weights, atol=1e-9)
+
+
+def test_a_penalty_below_rounding_gives_least_squares_although_features_repeat():
+    rng = np.random.default_rng(3)
+    rows = rng.normal(size=(200, 4))
+    target = rows @ [1, -2, 0.5, 0] + rng.normal(size=200)
+    folds = np.arange(200) // 40
+    r = []
+    for fold in range(5):
+        pipeline, _ = fit_ridge(rows[folds != fold], target[folds != fold], 1e-12)
+        r.append(np.corrcoef(pipeline.predict(rows[folds == fold]), target[folds == fold])[0, 1])
+
+    model = as_trials(target[:, None]).encode.fit({"a": on_trial(np.tile(rows, 3))}, penalties=[1e-9, 1e-8])
+    np.testing.assert_allclose(model["r"], np.mean(r), atol=1e-3)
 
 
 def test_weights_agree_with_mnes_receptive_field_and_r_with_its_closed_form():

@@ -79,6 +79,7 @@ def declare(name, fit, designs):
         effect="one contact's high gamma has three times the power for 0.4 s in one condition",
         finds_planted=lambda study, seed: fit(study, seed).isel(channel=7).any(),
         sfreq=SFREQ,
+        null_studies=400,
     )
 
 

@@ -2,19 +2,28 @@
 
 Ridge minimises the mean squared error plus penalty × Σ (weight × its column's SD)², as in `ridge.py`. Each
 space of columns has its own penalty: a common one divided by the space's share in a mixture. For one mixture
-and one training set, a single eigendecomposition serves every penalty and every target. Inner folds that
-leave out the same two blocks share theirs. All scores follow from the blocks' sums, without a prediction.
+and one training set, each penalty's factorisation serves every target. Where many targets try every penalty,
+a single eigendecomposition is quicker. Inner folds that leave out the same two blocks share their solutions.
+All scores follow from the blocks' sums, without a prediction.
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.blas import strmm
 
-from xneuro._kernels.block_moments import Basis, BlockMoments, Regressors, Sums, sum_pieces
+from xneuro._kernels.block_moments import (
+    Basis,
+    BlockMoments,
+    Factors,
+    Regressors,
+    Sums,
+    apply_quadratic_form,
+    sum_pieces,
+    take_columns,
+)
 
 # A penalty at the grid's edge matters if its last step gained this share of the variance, in a model that
 # explains ten times as much.
@@ -115,63 +124,51 @@ def _score_inner_folds(
     gains = np.zeros((n_folds, len(search.penalties), sums.cross.shape[-1]))
     if len(search.penalties) == len(search.mixtures) == 1:
         return gains
+    emphasis = mixture[search.spaces]
+    has_few_targets = gains.shape[-1] < np.count_nonzero(emphasis) and not moments.is_wide
     for left_out in itertools.combinations(range(n_folds), 2):
         training = [block for block in range(n_folds) if block not in left_out]
-        basis = moments.decompose(training, mixture[search.spaces])
-        trained = _project_covariance(sums, training, basis)
-        shrinkage = 1 / (basis.variances + search.penalties[:, None].astype(np.float32))
-        score = (
-            _score_by_columns if moments.is_quicker_by_columns(basis, gains[0].size) else _score_by_directions
-        )
-        gains[list(left_out[::-1])] += score(moments, left_out, basis, trained, shrinkage)
+        if has_few_targets:
+            equations = moments.factor(training, emphasis, search.penalties[0])
+        else:
+            equations = moments.decompose(training, emphasis)
+        trained = moments.covary(training, equations.columns)
+        if isinstance(equations, Basis):
+            saved = _score_by_directions(moments, left_out, equations, trained, search.penalties)
+        else:
+            saved = _score_by_columns(moments, left_out, equations, trained, search.penalties)
+        gains[list(left_out[::-1])] += saved
     return gains
 
 
 def _score_by_directions(
-    moments: BlockMoments, blocks: Sequence[int], basis: Basis, trained: np.ndarray, shrinkage: np.ndarray
+    moments: BlockMoments, blocks: Sequence[int], basis: Basis, trained: np.ndarray, penalties: np.ndarray
 ) -> np.ndarray:
     """(block, penalty, target): the squared error saved in each held-out block. This suits many targets."""
+    trained = basis.project(trained)
+    shrinkage = 1 / (basis.variances + penalties[:, None].astype(np.float32))
     gains = []
     for block in blocks:
-        covariance = shrinkage @ (trained * basis.project(moments.sums.cross[block]))
-        variance = _sum_squared_predictions(trained, shrinkage, moments.project_scatter(block, basis))
+        held_out = basis.project(take_columns(moments.sums.cross[block], basis.columns))
+        covariance = shrinkage @ (trained * held_out)
+        scatter = moments.project_scatter(block, basis)
+        variance = [apply_quadratic_form(scatter * shrink * shrink[:, None], trained) for shrink in shrinkage]
         gains.append(2 * covariance - variance)
     return np.array(gains)
 
 
 def _score_by_columns(
-    moments: BlockMoments, blocks: Sequence[int], basis: Basis, trained: np.ndarray, shrinkage: np.ndarray
+    moments: BlockMoments, blocks: Sequence[int], factors: Factors, trained: np.ndarray, penalties: np.ndarray
 ) -> np.ndarray:
     """The same from every penalty's weights, which the blocks share. This suits few targets."""
-    shrunk = shrinkage.T[:, :, None] * trained[:, None]
-    weights = basis.vectors @ shrunk.reshape(len(trained), -1)
+    weights = np.stack([factors.solve(trained, penalty) for penalty in penalties], axis=1)
     gains = []
     for block in blocks:
-        cross = moments.sums.cross[block][basis.columns]
-        covariance = np.einsum("cpt,ct->pt", weights.reshape(shrunk.shape), cross)
-        variance = moments.sum_squared_predictions(block, basis, weights).reshape(covariance.shape)
-        gains.append(2 * covariance - variance)
+        held_out = take_columns(moments.sums.cross[block], factors.columns)
+        covariance = np.einsum("cpt,ct->pt", weights, held_out)
+        variance = moments.sum_squared_predictions(block, factors.columns, weights.reshape(len(weights), -1))
+        gains.append(2 * covariance - variance.reshape(covariance.shape))
     return np.array(gains)
-
-
-def _project_covariance(sums: Sums, blocks: Sequence[int], basis: Basis) -> np.ndarray:
-    return basis.project(sums.joined_cross(blocks)) / basis.vectors.dtype.type(sums.counts[blocks].sum())
-
-
-def _sum_squared_predictions(trained: np.ndarray, shrinkage: np.ndarray, scatter: np.ndarray) -> np.ndarray:
-    """(penalty, target): wᵀ scatter w, where w is `trained` (direction, target) times each `shrinkage`.
-
-    The scatter is symmetric, so twice its triangle, with the diagonal halved, gives that at half the cost.
-    """
-    squares = np.zeros((len(shrinkage), trained.shape[1]))
-    if not len(trained):
-        return squares
-    triangle = 2 * np.triu(scatter) - np.diag(np.diagonal(scatter))
-    for penalty, factors in enumerate(shrinkage):
-        shrunk = triangle * factors * factors[:, None]
-        product = strmm(1.0, shrunk.T, trained.T, side=1, lower=1).T
-        squares[penalty] = np.einsum("dt,dt->t", product, trained)
-    return squares
 
 
 def _choose(gains: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -199,63 +196,69 @@ class _OuterFold(NamedTuple):
     ) -> None:
         """Fill in each model's sums of prediction × target and of prediction², both (1 + space, target)."""
         allowed = np.vstack([np.ones(len(search.mixtures), bool), (search.mixtures == 0).T])
-        choices = {
-            model: _choose(np.where(among[:, None, None], gains, -np.inf))
-            for model, among in enumerate(allowed)
-            if among.any()
-        }
+        models = np.flatnonzero(allowed.any(axis=1))
+        choices = [_choose(np.where(among[:, None, None], gains, -np.inf)) for among in allowed[models]]
+        mixtures, penalties = np.stack(choices, axis=1)
+
         training = [block for block in range(self.n_folds) if block != self.number]
-        for mixture in np.unique([chosen for chosen, _ in choices.values()]):
-            basis = self.moments.decompose(training, search.mixtures[mixture][search.spaces])
-            trained = _project_covariance(self.moments.sums, training, basis)
-            held_out = basis.project(self.moments.sums.cross[self.number])
-            by_columns = self.moments.is_quicker_by_columns(basis, len(choices) * trained.shape[1])
-            scatter = None if by_columns else self.moments.project_scatter(self.number, basis)
-            for model, (chosen, penalty) in choices.items():
-                targets = np.flatnonzero(chosen == mixture)
-                if not targets.size:
-                    continue
-                shrinkage = 1 / (basis.variances[:, None] + search.penalties[penalty[targets]].astype("f4"))
-                weights = trained[:, targets] * shrinkage
-                covariances[model, targets] = (weights * held_out[:, targets]).sum(axis=0, dtype=float)
-                if scatter is None:
-                    squares = self.moments.sum_squared_predictions(
-                        self.number, basis, basis.vectors @ weights
-                    )
-                else:
-                    squares = (weights * (scatter @ weights)).sum(axis=0, dtype=float)
-                variances[model, targets] = squares
-                if model == 0 and self.pieces is not None:
-                    self._contribute(self.pieces, basis, shrinkage, targets, contributions)
+        trained = self.moments.covary(training, np.arange(len(search.spaces)))
+        for equations, penalty, members in _group_by_choice(
+            self.moments, training, search, mixtures, penalties
+        ):
+            rows, targets = np.nonzero(members)
+            cells = np.ix_(equations.columns, targets)
+            weights = equations.solve(trained[cells], penalty)
+            held_out = self.moments.sums.cross[self.number][cells]
+            covariances[models[rows], targets] = (weights * held_out).sum(axis=0, dtype=float)
+            variances[models[rows], targets] = self.moments.sum_squared_predictions(
+                self.number, equations.columns, weights
+            )
+            if self.pieces is not None and members[0].any():
+                self._contribute(self.pieces, equations, penalty, np.flatnonzero(members[0]), contributions)
 
     def _contribute(
-        self, pieces: np.ndarray, basis: Basis, shrinkage: np.ndarray, targets: np.ndarray, out: np.ndarray
+        self,
+        pieces: np.ndarray,
+        equations: Factors | Basis,
+        penalty: float,
+        targets: np.ndarray,
+        out: np.ndarray,
     ) -> None:
-        cross = self.by_piece.cross[: len(out)]
-        if len(targets) < cross.shape[-1]:
-            cross = cross[..., targets]
-        solved = np.zeros(cross.shape[1:], np.float32)
+        cross = take_columns(self.by_piece.cross[: len(out)].take(targets, axis=-1), equations.columns)
         for piece in pieces:
-            solved[basis.columns] = basis.vectors @ (shrinkage * basis.project(cross[piece]))
+            solved = np.ascontiguousarray(equations.solve(cross[piece], penalty))
             products = np.einsum("ct,pct->pt", solved, cross)
             products[pieces] = 0
             out[piece][:, targets] = products
 
 
+def _group_by_choice(
+    moments: BlockMoments,
+    training: Sequence[int],
+    search: Search,
+    mixtures: np.ndarray,
+    penalties: np.ndarray,
+    dtype: type = np.float32,
+) -> Iterator[tuple[Factors | Basis, float, np.ndarray]]:
+    """For each pair of a mixture and a penalty that was chosen: its equations, the penalty, and who chose it."""
+    for mixture in np.unique(mixtures):
+        chosen = np.unique(penalties[mixtures == mixture])
+        emphasis = search.mixtures[mixture][search.spaces]
+        equations = moments.factor(training, emphasis, search.penalties[chosen[0]], dtype)
+        for penalty in chosen:
+            yield equations, search.penalties[penalty], (mixtures == mixture) & (penalties == penalty)
+
+
 def _fit_all_rows(
-    moments: BlockMoments, search: Search, mixture: np.ndarray, penalty: np.ndarray
+    moments: BlockMoments, search: Search, mixtures: np.ndarray, penalties: np.ndarray
 ) -> np.ndarray:
     """(column, target): the weights on all blocks, with each target's chosen mixture and penalty."""
     blocks = list(range(len(moments.sums.counts)))
     covariance = moments.sums.joined_cross(blocks) / moments.sums.counts.sum()
     weights = np.zeros(covariance.shape)
-    for chosen in np.unique(mixture):
-        targets = np.flatnonzero(mixture == chosen)
-        basis = moments.decompose(blocks, search.mixtures[chosen][search.spaces], float)
-        shrunk = basis.project(covariance[:, targets]) / (
-            basis.variances[:, None] + search.penalties[penalty[targets]]
-        )
-        weights[basis.columns[:, None], targets] = basis.vectors @ shrunk
+    for equations, penalty, members in _group_by_choice(moments, blocks, search, mixtures, penalties, float):
+        cells = np.ix_(equations.columns, np.flatnonzero(members))
+        weights[cells] = equations.solve(covariance[cells], penalty)
     return weights
 
 

@@ -12,11 +12,14 @@ from scipy.linalg import eigh
 from scipy.linalg.blas import strmm
 
 from xneuro._kernels.lagged import LaggedFeatures
+from xneuro._kernels.ridge_solver import RidgeSolver
 
 _ROWS_AT_ONCE = 4096
 # A column with less than this share of its overall variance is constant in the training rows.
 _CONSTANT = 1e-10
 _ROUNDING = 1e-10
+# A factorisation needs a penalty that is this many times the rounding of the covariance.
+_MARGIN = 10
 
 
 class Regressors(Protocol):
@@ -149,12 +152,34 @@ class Basis:
     variances: np.ndarray  # (direction)
 
     def project(self, cross: np.ndarray) -> np.ndarray:
-        """(direction, target), from (column, target)."""
-        return self.vectors.T @ (cross if len(cross) == len(self.columns) else cross[self.columns])
+        """(direction, target), from (column in use, target)."""
+        return self.vectors.T @ cross
+
+    def solve(self, cross: np.ndarray, penalty: float) -> np.ndarray:
+        """The weights, from the covariance of columns and targets. Both are (column in use, target)."""
+        return self.vectors @ (self.project(cross) / (self.variances[:, None] + float(penalty)))
+
+
+@dataclass(frozen=True)
+class Factors:
+    """Ridge's solution for one penalty at a time. Each costs about a twentieth of a `Basis`."""
+
+    columns: np.ndarray  # positions of the columns in use
+    scales: np.ndarray  # (column in use, 1)
+    solver: RidgeSolver  # of the scaled columns
+
+    def solve(self, cross: np.ndarray, penalty: float) -> np.ndarray:
+        """The weights, from the covariance of columns and targets. Both are (column in use, target)."""
+        return self.scales * self.solver.solve(self.scales * cross, penalty)
+
+
+def take_columns(cross: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """`cross` (..., column, target) at the rising positions `columns`, without a copy if those are all."""
+    return cross if cross.shape[-2] == len(columns) else cross[..., columns, :]
 
 
 class BlockMoments:
-    """The sums of each block, and the basis of ridge on any union of them.
+    """The sums of each block, and the equations of ridge on any union of them.
 
     With more columns than rows, the rows are kept in place of the columns' scatter (the kernel form).
     """
@@ -162,60 +187,95 @@ class BlockMoments:
     def __init__(self, regressors: Regressors, blocks: np.ndarray, sums: Sums) -> None:
         self.sums = sums
         masks = [blocks == block for block in range(len(sums.counts))]
-        self._is_wide = regressors.n_columns > sums.counts.sum()
-        if self._is_wide:
+        self.is_wide = regressors.n_columns > sums.counts.sum()
+        if self.is_wide:
             self._rows = [regressors.take(np.flatnonzero(mask)).astype(float) for mask in masks]
         else:
             self._scatters = [regressors.scatter(mask) for mask in masks]
 
+    def covary(self, blocks: Sequence[int], columns: np.ndarray) -> np.ndarray:
+        """(column in use, target): the covariance of the columns and the targets, over `blocks`."""
+        return take_columns(self.sums.joined_cross(blocks), columns) / float(self.sums.counts[blocks].sum())
+
     def decompose(self, blocks: Sequence[int], emphasis: np.ndarray, dtype: type = np.float32) -> Basis:
         """The basis for training on `blocks`. Each column is scaled to the variance that `emphasis` gives it."""
         used = np.flatnonzero(emphasis)
-        count = self.sums.counts[blocks].sum()
-        if self._is_wide:
+        if self.is_wide:
             rows = np.concatenate([self._rows[block][:, used] for block in blocks])
             rows -= rows.mean(axis=0)
             scales = _find_scales(rows.var(axis=0), emphasis[used])
-            rows *= scales / np.sqrt(count)
+            rows *= scales / np.sqrt(len(rows))
             variances, by_row = eigh(rows @ rows.T, driver="evd", check_finite=False)
             kept = variances > _ROUNDING * variances[-1]
             variances = variances[kept]
             vectors = rows.T @ by_row[:, kept] / np.sqrt(variances)
         else:
-            offsets = self.sums.offsets(blocks, self.sums.column_means)[:, used]
-            scatter = offsets.T @ offsets
-            for block in blocks:
-                scatter += self._take_scatter(block, used)
-            scales = _find_scales(np.diagonal(scatter) / count, emphasis[used])
-            scatter *= np.outer(scales / count, scales)
-            variances, vectors = eigh(scatter.astype(dtype), driver="evd", check_finite=False)
+            covariance, scales = self._scale_covariance(blocks, emphasis, dtype)
+            variances, vectors = eigh(covariance, driver="evd", check_finite=False)
         return Basis(used, (scales[:, None] * vectors).astype(dtype), np.maximum(variances, 0).astype(dtype))
 
-    def is_quicker_by_columns(self, basis: Basis, n_models: int) -> bool:
-        """Whether `sum_squared_predictions` of so many models costs less than projecting a scatter."""
-        return not self._is_wide and n_models < 2 * len(basis.variances)
+    def factor(
+        self, blocks: Sequence[int], emphasis: np.ndarray, least_penalty: float, dtype: type = np.float32
+    ) -> Factors | Basis:
+        """The quickest way to a few solutions on `blocks`, for penalties from `least_penalty` up.
 
-    def sum_squared_predictions(self, block: int, basis: Basis, weights: np.ndarray) -> np.ndarray:
-        """(model): wᵀ scatter w in one block, for `weights` (column in use, model).
-
-        The scatter is symmetric, so one triangle counted twice, less the diagonal, gives it at half the cost.
+        A penalty that drowns in rounding may leave the equations singular, which only a basis can bear.
         """
-        scatter = self._take_scatter(block, basis.columns).astype(np.float32)
-        scatter[np.diag_indices_from(scatter)] /= 2
-        product = strmm(2.0, scatter.T, weights.T, side=1, lower=1).T
-        return np.einsum("cm,cm->m", product, weights)
+        if not self.is_wide:
+            covariance, scales = self._scale_covariance(blocks, emphasis, dtype)
+            rounding = np.finfo(covariance.dtype).eps * np.linalg.norm(covariance, np.inf)
+            if least_penalty > _MARGIN * rounding:
+                solver = RidgeSolver(covariance, np.ones(len(scales)))
+                return Factors(np.flatnonzero(emphasis), scales[:, None].astype(dtype), solver)
+        return self.decompose(blocks, emphasis, dtype)
+
+    def sum_squared_predictions(self, block: int, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """(model): the sum of squares of the prediction in one block, for `weights` (column in use, model)."""
+        if self.is_wide:
+            return np.square(self._centre_rows(block, columns) @ weights).sum(axis=0)
+        return apply_quadratic_form(self._take_scatter(block, columns).astype(np.float32), weights)
 
     def project_scatter(self, block: int, basis: Basis) -> np.ndarray:
         """(direction, direction): the scatter of one block's rows along the basis."""
-        if self._is_wide:
-            rows = self._rows[block][:, basis.columns]
-            projected = (rows - rows.mean(axis=0)).astype(np.float32) @ basis.vectors
+        if self.is_wide:
+            projected = self._centre_rows(block, basis.columns) @ basis.vectors
             return projected.T @ projected
         return basis.vectors.T @ self._take_scatter(block, basis.columns).astype(np.float32) @ basis.vectors
+
+    def _scale_covariance(
+        self, blocks: Sequence[int], emphasis: np.ndarray, dtype: type
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The covariance of the columns in use once they are scaled, and their scales."""
+        used = np.flatnonzero(emphasis)
+        count = self.sums.counts[blocks].sum()
+        offsets = self.sums.offsets(blocks, self.sums.column_means)[:, used]
+        scatter = offsets.T @ offsets
+        for block in blocks:
+            scatter += self._take_scatter(block, used)
+        scales = _find_scales(np.diagonal(scatter) / count, emphasis[used])
+        scatter *= scales / count
+        scatter *= scales[:, None]
+        return scatter.astype(dtype, copy=False), scales
 
     def _take_scatter(self, block: int, columns: np.ndarray) -> np.ndarray:
         scatter = self._scatters[block]
         return scatter if len(columns) == len(scatter) else scatter[np.ix_(columns, columns)]
+
+    def _centre_rows(self, block: int, columns: np.ndarray) -> np.ndarray:
+        rows = self._rows[block][:, columns]
+        return (rows - rows.mean(axis=0)).astype(np.float32)
+
+
+def apply_quadratic_form(matrix: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """(vector): vᵀ matrix v, for each column v of `vectors`. Both are float32, and `matrix` is overwritten.
+
+    The matrix is symmetric, so one triangle counted twice, with the diagonal halved, gives it at half the cost.
+    """
+    if not len(matrix):
+        return np.zeros(vectors.shape[1])
+    matrix[np.diag_indices_from(matrix)] /= 2
+    product = strmm(2.0, matrix.T, vectors.T, side=1, lower=1).T
+    return np.einsum("cv,cv->v", product, vectors)
 
 
 def _find_scales(variances: np.ndarray, emphasis: np.ndarray) -> np.ndarray:

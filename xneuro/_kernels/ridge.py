@@ -4,12 +4,10 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import get_blas_funcs, get_lapack_funcs
-from scipy.sparse.linalg import LinearOperator, cg
 
 from xneuro._kernels.lagged import LaggedFeatures, Moments
+from xneuro._kernels.ridge_solver import PENALTIES, RidgeSolver
 
-PENALTIES = 10.0 ** np.arange(-3, 5)
 _FIRST_TRY = 3
 _WORTHWHILE = 1e-4
 # The training rows are cut in ten, and these two pieces judge the penalties.
@@ -78,26 +76,11 @@ def choose_penalty(design: LaggedFeatures, moments: Moments, channels: np.ndarra
 
 
 def _solve(covariance: np.ndarray, moments: Moments, channels: np.ndarray, penalty: float) -> Ridge | None:
-    """The upper triangle of `covariance` is the lower one of its transpose, in LAPACK's order.
-
-    The penalty bounds the condition, so conjugate gradients usually need far less than a factorisation.
-    They get about as long as that would take, and it takes over if they have not converged.
-    """
-    lags, dtype = len(moments.products), covariance.dtype
-    diagonal = (penalty * np.tile(moments.variances[channels], lags)).astype(dtype)
-    right = moments.covariances[:, channels].ravel().astype(dtype)
-    symv = get_blas_funcs("symv", [covariance])
-    system = LinearOperator(
-        covariance.shape, lambda v: symv(1, covariance.T, v, lower=1) + diagonal * v, dtype=dtype
-    )
-    solution, failed = cg(system, right, rtol=np.finfo(dtype).eps ** 0.6, maxiter=1 + len(right) // 20)
-    if failed:
-        matrix = covariance.copy()
-        matrix[np.diag_indices_from(matrix)] += diagonal
-        _, solution, failed = get_lapack_funcs("posv", [matrix])(
-            matrix.T, right, lower=True, overwrite_a=True
-        )
-    if failed:
+    lags = len(moments.products)
+    solver = RidgeSolver(covariance, np.tile(moments.variances[channels], lags))
+    try:
+        solution = solver.solve(moments.covariances[:, channels].ravel(), penalty)
+    except np.linalg.LinAlgError:
         return None
     weights = np.zeros(moments.means.shape)
     weights[:, channels] = solution.reshape(lags, -1)

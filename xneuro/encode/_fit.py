@@ -15,7 +15,7 @@ from xneuro._analysis.screening import varies
 from xneuro._analysis.spans import lag_samples
 from xneuro._analysis.verdicts import add_significance
 from xneuro._kernels.banded_ridge import Search, draw_mixtures
-from xneuro._kernels.ridge import PENALTIES
+from xneuro._kernels.ridge_solver import PENALTIES
 from xneuro._model import drops
 from xneuro._model.channels import coords_on
 from xneuro._model.errors import InputError, listing

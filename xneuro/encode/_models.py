@@ -194,11 +194,14 @@ def _rank_samples(targets: np.ndarray) -> np.ndarray:
 
     Flipping signs assumes a symmetric distribution. Amplitudes are skewed, and their ranks are not.
     """
-    ranks = np.empty_like(targets)
+    ranks = np.full_like(targets, np.nan)
     for row, target in enumerate(targets):
-        ordered = np.sort(target[~np.isnan(target)])
+        present = np.flatnonzero(~np.isnan(target))
+        # Interpolation is much quicker when its input is in order.
+        order = present[np.argsort(target[present])]
+        ordered = target[order]
         knots = np.linspace(0, len(ordered) - 1, _RANK_KNOTS).round().astype(int)
-        ranks[row] = np.interp(target, ordered[knots], knots / (len(ordered) - 1) - 0.5)
+        ranks[row, order] = np.interp(ordered, ordered[knots], knots / (len(ordered) - 1) - 0.5)
     return ranks
 
 

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 import dask.array as da
 import numpy as np
 import xarray as xr
+from dask.tokenize import tokenize
 from numpy.typing import DTypeLike
 
 from xneuro._kernels.threads import serial
-from xneuro._model.tasks import lazy, meta, one_task, unbox
+from xneuro._model.tasks import lazy, meta, name_tasks, one_task, unbox
 
 Kernel = Callable[..., Mapping[str, Any]]
 
@@ -88,7 +89,7 @@ def map_kernel(
         new_axes={_RECORD: 1},
         concatenate=True,
         align_arrays=bool(over) and sum(is_mapped) > 1,
-        token=_name_of(kernel),
+        name=name_tasks(_name_of(kernel), tokenize(task), [array.name for array in arguments[::2]]),
         meta=meta(len(over) + 1, record),
     )
     return {name: _label_output(records, over, name, output) for name, output in outputs.items()}
@@ -128,7 +129,7 @@ def _label_output(records: da.Array, over: tuple[str, ...], name: str, output: O
         concatenate=True,
         new_axes=dict(zip(output.dims, records.dtype[name].shape, strict=True)),
         align_arrays=False,
-        token="output",
+        name=name_tasks("output", records.name, name),
         meta=meta(len(dims), output.dtype),
     )
     return xr.Variable(dims, values, {} if output.units is None else {"units": output.units})

@@ -1,11 +1,13 @@
 """A test's verdict: `p_uncorrected`, `p` and `significant`, labelled with their correction and level."""
 
 from collections.abc import Hashable
+from typing import Any
 
+import dask.array as da
 import xarray as xr
 
 from xneuro._analysis.options import check_between, check_choice
-from xneuro._model.tasks import one_task
+from xneuro._model.tasks import each_block, one_task
 from xneuro._stats.corrections import fdr
 
 
@@ -21,7 +23,7 @@ def add_significance(result: xr.Dataset, *, correction: str, alpha: float) -> xr
         p = _correct_p(result.variables["p_uncorrected"], correction)
     verdict = {
         "p": xr.Variable(p.dims, p.data, {"units": "1", "correction": correction, "alpha": alpha}),
-        "significant": xr.Variable(p.dims, p.data <= alpha),
+        "significant": xr.Variable(p.dims, _is_at_most(p.data, alpha)),
     }
 
     # Tables list the variables in order, so the verdict goes where the p-values are.
@@ -31,6 +33,10 @@ def add_significance(result: xr.Dataset, *, correction: str, alpha: float) -> xr
             variables |= verdict.items()
         variables.setdefault(name, result.variables[name])
     return xr.Dataset(variables, result.coords, result.attrs)
+
+
+def _is_at_most(p: Any, alpha: float) -> Any:
+    return each_block(_is_at_most, p, dtype=bool, alpha=alpha) if isinstance(p, da.Array) else p <= alpha
 
 
 def _correct_p(uncorrected: xr.Variable, correction: str) -> xr.Variable:

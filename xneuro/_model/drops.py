@@ -11,7 +11,9 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+import xarray as xr
 
+from xneuro._model.replacing import has_like, replace_values
 from xneuro._model.schema import Data, Labelled, text_array
 from xneuro._model.tasks import one_task
 
@@ -44,10 +46,15 @@ def with_reasons(data: Labelled, dim: str, reasons: Any) -> Labelled:
     """
     name = REASON_COORDS[dim][0]
     if name in data.coords:
-        reasons = first_reason(data[name].data, reasons)
-    return data.assign_coords(
-        {name: (dim, reasons if isinstance(reasons, da.Array) else text_array(reasons))}
-    )
+        reasons = first_reason(data.coords.variables[name].data, reasons)
+    return _with_text(data, name, (dim,), reasons if isinstance(reasons, da.Array) else text_array(reasons))
+
+
+def _with_text(data: Labelled, name: str, dims: tuple[str, ...], text: Any) -> Labelled:
+    variable = xr.Variable(dims, text, fastpath=True)
+    if has_like(data, name, variable):
+        return replace_values(data, name, text)
+    return data.assign_coords({name: variable})
 
 
 def known_reasons(data: Data, dim: str) -> Any:
@@ -76,7 +83,7 @@ def with_late_drops(data: Labelled, kind: str, items: np.ndarray, reasons: Any) 
         return log(data, reason_entries(kind, items, reasons))
     earlier = data["late_drops"].data if "late_drops" in data.coords else np.array("[]", dtype=object)
     text = one_task(_append_late, earlier, reasons, shape=(), dtype=object, kind=kind, items=items)
-    return data.assign_coords(late_drops=((), text))
+    return _with_text(data, "late_drops", (), text)
 
 
 def carry_over(source: Data, result: Labelled) -> Labelled:

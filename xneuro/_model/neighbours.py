@@ -1,6 +1,7 @@
 """Which contacts are neighbours, and what a pair of them inherits."""
 
 from collections import defaultdict
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ def find_steps(contacts: dict[float, int], apart: np.ndarray) -> list[tuple[int,
     if not lengths:
         return list(steps.values())
 
-    widest = _WIDEST_STEP * np.median(list(lengths.values()))
+    widest = _WIDEST_STEP * median(lengths.values())
     width, row_end = _find_grid_rows(contacts, lengths, apart)
     return [
         step for n, step in steps.items() if not apart[step] > widest and not (width and n % width == row_end)
@@ -50,7 +51,7 @@ def _find_grid_rows(
         typical = {column: sorted(found)[(len(found) - 1) // 4] for column, found in by_column.items()}
         row_end = max(typical, key=typical.__getitem__)
         within = [length for n, length in lengths.items() if n % width != row_end]
-        if within and typical[row_end] > max(_SHORTEST_RETURN * np.median(within), np.median(below)):
+        if within and typical[row_end] > max(_SHORTEST_RETURN * median(within), median(below)):
             return width, row_end
     return 0, 0
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from xneuro._model.schema import missing_value
 from xneuro._model.selections import trace_row
+from xneuro._model.tasks import each_block
 
 _PAD_LABEL = re.compile(r"\(pad \d+\)")
 
@@ -77,8 +78,10 @@ def _pad(array: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
     return padded
 
 
-def _pad_block(block: np.ndarray, grid: tuple[tuple[int, ...], ...], block_id: Any = None) -> np.ndarray:
-    return _pad(block, tuple(sizes[i] for sizes, i in zip(grid, block_id, strict=True)))
+def _pad_block(block: np.ndarray, whole: tuple[int, ...], last: tuple[int, ...]) -> np.ndarray:
+    """Along each axis, only an array's last block can be short of the `whole` size."""
+    sizes = zip(block.shape, whole, last, strict=True)
+    return _pad(block, tuple(size if size == full else final for size, full, final in sizes))
 
 
 def _pad_lazily(array: da.Array | None, chunks: tuple[tuple[int, ...], ...], dtype: np.dtype) -> da.Array:
@@ -95,7 +98,8 @@ def _pad_lazily(array: da.Array | None, chunks: tuple[tuple[int, ...], ...], dty
         array = array.rechunk(own)
     covered = tuple(sizes[: len(mine)] for sizes, mine in zip(chunks, own, strict=True))
     if covered != own:
-        array = array.map_blocks(_pad_block, covered, chunks=covered, meta=array._meta)
+        whole, last = tuple(sizes[0] for sizes in covered), tuple(sizes[-1] for sizes in covered)
+        array = each_block(_pad_block, array, chunks=covered, whole=whole, last=last)
     for axis, sizes in enumerate(chunks):
         rest = sizes[len(covered[axis]) :]
         if rest:

@@ -10,6 +10,7 @@ import xarray as xr
 from xneuro._model.channels import channel_coords, check_names
 from xneuro._model.errors import InputError
 from xneuro._model.events import event_coords
+from xneuro._model.replacing import has_like, replace_values
 from xneuro._model.schema import SIGNAL_UNITS, coordinate
 from xneuro._model.tasks import batch_size, block_length
 from xneuro._model.timing import index_times, time_axis
@@ -92,20 +93,24 @@ def aux_of(data: xr.Dataset) -> da.Array | None:
 
 def with_signal(data: xr.Dataset, signal: Any, name: str = "signal") -> xr.Dataset:
     """`data` with new values, in the order of `signal_of`, for its signal or its aux channels."""
-    rows = "channel" if name == "signal" else "aux_channel"
-    attrs = data.variables[name].attrs if name in data else {}
-    return data.assign({name: xr.Variable(("trial", rows, "time")[-signal.ndim :], signal, attrs)})
+    variable = _label_signal(data, signal, name)
+    if has_like(data, name, variable):
+        return replace_values(data, name, signal)
+    return data.assign({name: variable})
 
 
 def with_time(data: xr.Dataset, times: np.ndarray, signal: Any, aux: Any = None) -> xr.Dataset:
     """`data` on a new time axis, with new values, in the order of `signal_of`, for its signal and aux."""
-    attrs = data.variables["time"].attrs
-    out = data.drop_dims("time").assign_coords(time=("time", index_times(times), attrs))
-    for name, values in (("signal", signal), ("aux", aux)):
-        if values is not None:
-            out = with_signal(out, values, name)
-            out.variables[name].attrs.update(data.variables[name].attrs)
-    return out
+    given = {name: values for name, values in (("signal", signal), ("aux", aux)) if values is not None}
+    variables = {name: _label_signal(data, values, name) for name, values in given.items()}
+    time = xr.Variable("time", index_times(times), data.variables["time"].attrs)
+    return data.drop_dims("time").assign({"time": time} | variables)
+
+
+def _label_signal(data: xr.Dataset, signal: Any, name: str) -> xr.Variable:
+    rows = "channel" if name == "signal" else "aux_channel"
+    attrs = data.variables[name].attrs if name in data else {}
+    return xr.Variable(("trial", rows, "time")[-signal.ndim :], signal, attrs)
 
 
 def mask_bad(data: xr.Dataset) -> xr.Dataset:

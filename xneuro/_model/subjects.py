@@ -126,7 +126,9 @@ def like(original: Labelled, dataset: xr.Dataset) -> Labelled:
 def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.Dataset:
     def own(name: Hashable) -> np.ndarray:
         variable = study.variables[name]
-        return (variable.isel(subject=position) if "subject" in variable.dims else variable).values
+        if "subject" not in variable.dims or position is None:
+            return variable.values
+        return variable.values.take(position, axis=variable.dims.index("subject"))
 
     keep: dict[Hashable, Any] = {}
     for dim in PADDED_DIMS:
@@ -141,8 +143,9 @@ def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.D
         keep["time"] = _indexer(own("time_part") <= own("last_part"))
     # A subject without events or aux channels has no such dimension of its own.
     empty = {dim for dim in keep if dim in ("event", "aux_channel", "segment") and is_padding(own(dim)).all()}
+    labels = set(study.coords)
     variables = {
-        name: _cut(variable, position, keep)
+        name: (_cut_label if name in labels else _cut)(variable, position, keep)
         for name, variable in study.variables.items()
         if name not in used_up and not empty.intersection(variable.dims)
     }
@@ -156,8 +159,9 @@ def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.D
         if dim in coords and coords[dim].dtype.kind == "U":
             coords[dim] = xr.Variable(coords[dim].dims, text_array(coords[dim].values), coords[dim].attrs)
     part = xr.Dataset(variables, coords, attrs)
+    indexes = part.indexes
     for dim in () if repeats else ("trial", "channel"):
-        if dim in part.indexes and not (index := part.indexes[dim]).is_unique:
+        if dim in indexes and not (index := indexes[dim]).is_unique:
             remedy = "range(data.sizes['trial'])" if dim == "trial" else "names"
             raise InputError(
                 f"{subject_prefix(part)}{dim} {listing(index[index.duplicated()].unique(), 4)} stands more than "
@@ -175,6 +179,16 @@ def _parse_owners(drop_log: str) -> list[tuple[str | None, dict[str, Any]]]:
 def _indexer(mask: np.ndarray) -> slice | np.ndarray:
     count = int(np.count_nonzero(mask))
     return slice(count) if mask[:count].all() else np.flatnonzero(mask)
+
+
+def _cut_label(variable: xr.Variable, position: int | None, keep: Mapping[Hashable, Any]) -> xr.Variable:
+    """`_cut` for a coordinate. A study has dozens, and most are plain arrays that need no look at Dask."""
+    if isinstance(variable.data, da.Array):
+        return _cut(variable, position, keep)
+    indexers = {dim: keep[dim] for dim in variable.dims if dim in keep}
+    if position is not None and "subject" in variable.dims:
+        indexers["subject"] = position
+    return variable.isel(indexers) if indexers else variable
 
 
 def _cut(variable: xr.Variable, position: int | None, keep: Mapping[Hashable, Any]) -> xr.Variable:
@@ -267,7 +281,7 @@ def _stack_coord(name: Hashable, variables: Sequence[xr.Variable | None], sizes:
 
 
 def _same(first: xr.Variable, other: xr.Variable | None) -> bool:
-    if other is None or first.chunks is not None or other.chunks is not None:
+    if other is None or isinstance(first.data, da.Array) or isinstance(other.data, da.Array):
         return False
     if first is other or (first.dims == other.dims and np.array_equal(first.values, other.values)):
         return True

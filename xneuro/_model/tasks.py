@@ -1,6 +1,7 @@
 """Kernels as Dask tasks. Nothing here calls a kernel while the graph is built."""
 
 import functools
+import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -70,6 +71,36 @@ def _read(reader: _Reader, region: Region) -> np.ndarray:
     return reader.read(region)
 
 
+def name_tasks(label: str, *parts: object) -> str:
+    """A name for tasks that `parts` fully describe. Each part is a name, a number, a slice or a tuple of those.
+
+    Left to itself, Dask would pickle every argument for a name, which is most of its time to build a step.
+    """
+    return f"{label}-{hashlib.sha256(repr(parts).encode()).hexdigest()[:32]}"
+
+
+def each_block(
+    function: Callable[..., np.ndarray],
+    array: da.Array,
+    *,
+    chunks: Sequence[tuple[int, ...]] = (),
+    dtype: DTypeLike | None = None,
+    **options: object,
+) -> da.Array:
+    """`function(block, **options)` for each block, like `map_blocks`, with options that `name_tasks` takes."""
+    axes = tuple(range(array.ndim))
+    return da.blockwise(
+        functools.partial(function, **options),
+        axes,
+        array,
+        axes,
+        adjust_chunks=dict(enumerate(chunks)),
+        align_arrays=False,
+        name=name_tasks(function.__name__.strip("_"), array.name, tuple(options.items()), chunks),
+        meta=meta(array.ndim, dtype or array.dtype),
+    )
+
+
 def one_task(
     function: Callable[..., np.ndarray], *arrays: Any, shape: Sequence[int], dtype: DTypeLike, **options: Any
 ) -> da.Array:
@@ -136,6 +167,8 @@ def _tasks(
     named: Any = function
     while isinstance(named, functools.partial):
         named = named.func
+    inputs = [array.name for array in arguments[::2]]
+    kind = "boxed" if boxed else str(np.dtype(dtype))
     return da.blockwise(
         functools.partial(_call, function, len(out) if boxed else None),
         out,
@@ -144,7 +177,7 @@ def _tasks(
         adjust_chunks={"position": 1} if boxed and positions is not None else None,
         concatenate=True,
         align_arrays=False,
-        token=named.__name__.strip("_"),
+        name=name_tasks(named.__name__.strip("_"), tokenize(function), inputs, out, tuple(shape), kind),
         dtype=object if boxed else dtype,
         meta=meta(len(out), object if boxed else dtype),
     )
@@ -195,7 +228,7 @@ def with_seams(array: da.Array, halo: int) -> tuple[da.Array, np.ndarray, np.nda
 
     def take_ends(part: slice) -> da.Array:
         chunks = (*array.chunks[:-1], (end,) * len(sizes))
-        return array.map_blocks(_copy_part, part, chunks=chunks, meta=array._meta)
+        return each_block(_copy_part, array, chunks=chunks, part=part)
 
     tails, heads = take_ends(slice(-end, None))[..., :-end], take_ends(slice(end))[..., end:]
     chunks = (*array.chunks[:-1], (2 * end,) * (len(sizes) - 1))

@@ -47,7 +47,7 @@ def rate_of(times: np.ndarray) -> float | None:
         return None
     rate = (len(times) - 1) / (times[-1] - times[0])
     # A missing sample shifts all later ones, so a sparse look is enough.
-    probes = np.linspace(0, len(times) - 1, min(len(times), 257)).astype(int)
+    probes = np.arange(257) * (len(times) - 1) // 256
     if np.abs((times[probes] - times[0]) * rate - probes).max() > 0.01:
         return None
     return float(f"{rate:.12g}")
@@ -89,8 +89,8 @@ def segments_of(data: Data) -> np.ndarray:
                 "Keep the whole Dataset; drop_vars leaves out a variable and keeps them."
             )
         return np.array([[0, len(times)]])
-    starts = np.atleast_1d(data["segment_start"].values)
-    stops = np.atleast_1d(data["segment_stop"].values)
+    starts = np.atleast_1d(data.coords.variables["segment_start"].values)
+    stops = np.atleast_1d(data.coords.variables["segment_stop"].values)
     positions = (np.stack([starts, stops], axis=1) - times[0]) * sfreq_of(data)
     bounds = np.clip(first_from(positions), 0, len(times))
     return bounds[bounds[:, 1] > bounds[:, 0]]

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 
@@ -174,6 +175,8 @@ def average_present(values: xr.Variable, dim: Hashable) -> xr.Variable:
     """The mean along `dim` in double precision, without NaN and without a warning where all is NaN."""
     if values.sizes[dim] == 1:
         return values.squeeze(dim).astype(float)
+    if values.chunks is not None:
+        return values.reduce(da.nanmean, [dim], dtype=float)
     count = values.count([dim])
     return values.astype(float).sum([dim]) / count.where(count > 0)
 

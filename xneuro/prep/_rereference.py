@@ -209,11 +209,13 @@ def _bipolar(data: xr.Dataset, signal: da.Array) -> xr.Dataset:
         for name, coord in coords_on(data, "channel").items()
         if coord.ndim and name != "channel"
     }
-    paired = data.drop_dims("channel").assign_coords(channel=coordinate("channel", "channel", labels))
+    paired = data.drop_dims("channel").assign_coords(
+        {"channel": coordinate("channel", "channel", labels)} | coords
+    )
     chosen = np.eye(len(names), dtype=bool)[second]
-    paired = with_signal(paired.assign_coords(coords), _subtract_lazily(signal, first, chosen))
+    paired = with_signal(paired, _subtract_lazily(signal, first, chosen))
     note_mix(data, paired, functools.partial(_subtract, chosen=chosen, rows=first))
-    paired["signal"].attrs.update(data["signal"].attrs)
+    paired.variables["signal"].attrs.update(data.variables["signal"].attrs)
 
     alone = np.setdiff1d(np.arange(len(names)), [first, second])
     return drops.log(paired, [drops.entry("channel", n, "no neighbour on its shaft") for n in names[alone]])
@@ -221,7 +223,7 @@ def _bipolar(data: xr.Dataset, signal: da.Array) -> xr.Dataset:
 
 def _merge_coordinate(name: str, data: xr.Dataset, first: np.ndarray, second: np.ndarray) -> Any:
     """A pair's coordinate from those of its contacts."""
-    values = data[name].data
+    values = data.variables[name].data
     a, b = values[first], values[second]
     if name == "channel_drop":
         return drops.first_reason(a, b)

@@ -222,7 +222,9 @@ def open_variable(location: Location, entry: Entry, folder: str, *, lazily: bool
         blocks = da.core.normalize_chunks(grid.chunks, grid.shape)
         identity = (location.url, grid.key, chunks.identify_content(entry))
         values = from_reader(chunks.BlockReader(location, grid, held), blocks, grid.dtype, "read", identity)
-    return xr.Variable([unquote(dim) for dim in dims], values, attributes)
+    # Stored text is text. Off the fast path, xarray would have pandas search it for dates.
+    is_text = isinstance(values, np.ndarray) and values.dtype == object
+    return xr.Variable([unquote(dim) for dim in dims], values, attributes, fastpath=is_text)
 
 
 def _read_attributes(location: Location, path: str) -> dict[str, Any]:

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import xneuro as xn
-from xneuro._kernels.inverse_fft import invert_tiles, make_plan, make_room
+from xneuro._kernels.inverse_fft import invert_tiles
+from xneuro._kernels.simd.fft import make_plan, make_room
 
 
 @pytest.mark.parametrize("size", [16, 24, 32, 48, 64, 96, 2048, 3072, 4096, 6144, 49152])

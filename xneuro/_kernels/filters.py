@@ -6,11 +6,13 @@ rounding. Every filter then has a finite reach, so a block with that much halo h
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from xneuro._kernels.reflection import reflect_into
 from xneuro._kernels.stretches import stretches
 
 _TAIL = 1e-8
@@ -114,33 +116,6 @@ def _forward_backward(sos: np.ndarray, analytic: bool) -> Taps:
         n *= 4
 
 
-def mirrored(x: np.ndarray, before: int, after: int) -> np.ndarray:
-    """x (row, time) in float64, continued at both ends by point reflection, as SciPy and MNE do."""
-    return np.pad(x.astype(np.float64), ((0, 0), (before, after)), mode="reflect", reflect_type="odd")
-
-
-def reflect_into(out: np.ndarray, stretch: np.ndarray, first: int, offset: float = 0.0) -> None:
-    """Fill `out` with the samples of `stretch` from `first` on, less `offset`.
-
-    Samples before and after the stretch come from point reflection, as in `mirrored`.
-    """
-    offset = float(offset)
-    before = max(0, -first)
-    after = max(0, first + len(out) - len(stretch))
-    if max(before, after) >= len(stretch):
-        whole = mirrored(stretch[None], before, after)[0]
-        out[:] = whole[first + before :][: len(out)] - offset
-        return
-    end = len(out) - after
-    out[before:end] = stretch[first + before : first + end]
-    if offset:
-        out[before:end] -= offset
-    if before:
-        out[:before] = 2.0 * float(stretch[0]) - offset - stretch[before:0:-1].astype(float)
-    if after:
-        out[end:] = 2.0 * float(stretch[-1]) - offset - stretch[-2 : -after - 2 : -1].astype(float)
-
-
 def convolve(x: np.ndarray, taps: Taps, segments: np.ndarray, keep: tuple[int, int]) -> np.ndarray:
     """Samples `keep` of x (row, time) filtered by `taps`; their magnitude if the taps are complex.
 
@@ -156,22 +131,21 @@ def convolve(x: np.ndarray, taps: Taps, segments: np.ndarray, keep: tuple[int, i
     if sum(len(rows) * (last - first) for rows, *_, first, last in usable) < out.size:
         out[...] = np.nan
 
-    filters_by_length: dict[int, _FrameFilter] = {}
+    kind, choose_frame = _choose_method(taps)
+    make_filter = functools.cache(functools.partial(kind, taps.values))
     for rows, start, stop, first, last in usable:
-        length = _choose_frame(last - first, taps.reach)
-        if length not in filters_by_length:
-            filters_by_length[length] = _FrameFilter(taps, length)
-        frame_filter = filters_by_length[length]
-
-        hop = length - 2 * taps.reach
-        for batch in np.split(rows, range(_ROWS, len(rows), _ROWS)):
-            pieces = [x[row, start:stop] for row in batch]
-            for begin in range(first, last, hop):
-                end = min(begin + hop, last)
-                out[batch, begin - keep[0] : end - keep[0]] = frame_filter.apply(
-                    pieces, begin - start, end - begin
-                )
+        frame_filter = make_filter(choose_frame(last - first, taps.reach))
+        frame_filter.fill(x[:, start:stop], rows, first - start, out[:, first - keep[0] : last - keep[0]])
     return out
+
+
+def _choose_method(taps: Taps) -> tuple[type, Callable[[int, int], int]]:
+    """The class that applies `taps`, and the function that gives the length of its frames."""
+    if np.iscomplexobj(taps.values) or taps.values[taps.reach] <= 0.5:
+        return _FrameFilter, _choose_frame
+    from xneuro._kernels import passing_filter
+
+    return passing_filter.PassingFilter, passing_filter.choose_frame
 
 
 def _choose_frame(count: int, reach: int) -> int:
@@ -182,44 +156,32 @@ def _choose_frame(count: int, reach: int) -> int:
 
 
 class _FrameFilter:
-    """Convolution by overlap-save: wrap-around spoils only the first 2 × reach samples of a frame's FFT.
+    """Convolution by overlap-save, in float64: wrap-around spoils only the first 2 × reach samples of a frame."""
 
-    A high-pass or a notch passes most of the spectrum. For those, the FFT finds only the part to take away,
-    and float32 is enough: its error is then about 1e-7 of that part, near the input's own rounding.
-    """
-
-    def __init__(self, taps: Taps, length: int) -> None:
-        self._reach = taps.reach
+    def __init__(self, kernel: np.ndarray, length: int) -> None:
+        self._reach = len(kernel) // 2
         self._length = length
-        values = taps.values
-        self._subtracts = not np.iscomplexobj(values) and values[taps.reach] > 0.5
-        if self._subtracts:
-            self._offset_gain = float(values.sum())
-            complement = -values
-            complement[taps.reach] += 1
-            self._gains = [fft.rfft(complement, length).astype(np.complex64)]
-        else:
-            parts = (values.real, values.imag) if np.iscomplexobj(values) else (values,)
-            self._gains = [fft.rfft(part, length) for part in parts]
+        parts = (kernel.real, kernel.imag) if np.iscomplexobj(kernel) else (kernel,)
+        self._gains = [fft.rfft(part, length) for part in parts]
 
-    def apply(self, pieces: list[np.ndarray], first: int, count: int) -> np.ndarray:
-        """(piece, count): the filtered samples of each finite stretch in `pieces`, from `first` on."""
+    def fill(self, stretch: np.ndarray, rows: np.ndarray, first: int, out: np.ndarray) -> None:
+        """Fill `rows` of `out` with those of the finite `stretch`, filtered, from its sample `first` on."""
+        hop = self._length - 2 * self._reach
+        for batch in np.split(rows, range(_ROWS, len(rows), _ROWS)):
+            pieces = [stretch[row] for row in batch]
+            for begin in range(0, out.shape[1], hop):
+                end = min(begin + hop, out.shape[1])
+                out[batch, begin:end] = self._filter_frame(pieces, first + begin, end - begin)
+
+    def _filter_frame(self, pieces: list[np.ndarray], first: int, count: int) -> np.ndarray:
         needed = count + 2 * self._reach
-        valid = slice(2 * self._reach, needed)
-        # Float32 would spend its digits on an offset.
-        offsets = np.array([piece[first] if self._subtracts else 0 for piece in pieces], dtype=float)
-        frame = np.empty((len(pieces), self._length), dtype=np.float32 if self._subtracts else float)
+        frame = np.empty((len(pieces), self._length))
         frame[:, needed:] = 0
-        for line, piece, offset in zip(frame, pieces, offsets, strict=True):
-            reflect_into(line[:needed], piece, first - self._reach, offset)
+        for line, piece in zip(frame, pieces, strict=True):
+            reflect_into(line[:needed], piece, first - self._reach)
         spectrum = fft.rfft(frame)
-        if self._subtracts:
-            spectrum *= self._gains[0]
-            passed = frame[:, self._reach : self._reach + count]
-            passed -= fft.irfft(spectrum, self._length, overwrite_x=True)[:, valid]
-            passed += (self._offset_gain * offsets[:, None]).astype(np.float32)
-            return passed
 
+        valid = slice(2 * self._reach, needed)
         outputs = [fft.irfft(spectrum * gain, self._length)[:, valid] for gain in self._gains]
         if len(outputs) == 1:
             return outputs[0]

@@ -84,7 +84,7 @@ class Transform:
     """
 
     def __init__(self, x: np.ndarray, bank: Bank, segments: np.ndarray, first: int, count: int) -> None:
-        from xneuro._kernels.inverse_fft import make_room
+        from xneuro._kernels.simd.fft import make_room
 
         self._bank, self._shape, self._lead = bank, (len(x), count), bank.reach // bank.decim
         self._pieces: list[_Piece] = []
@@ -134,7 +134,8 @@ class Transform:
 
     def _fill(self, centre: float, fbw: float, out: np.ndarray) -> None:
         """Write one filter's output into `out`: complex numbers if it can hold them, else their magnitude."""
-        from xneuro._kernels.inverse_fft import invert_tiles, make_plan
+        from xneuro._kernels.inverse_fft import invert_tiles
+        from xneuro._kernels.simd.fft import make_plan
 
         pieces = [piece for piece in self._pieces if piece.seconds >= duration(centre, fbw)]
         if sum(len(piece.rows) * (piece.stop - piece.start) for piece in pieces) < out.size:

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from xneuro._kernels.filters import Taps, reflect_into
+from xneuro._kernels.filters import Taps
+from xneuro._kernels.reflection import reflect_into
 from xneuro._kernels.stretches import find_positions_in, stretches
 
 # This many SDs from its centre, a Gaussian has fallen below float32 rounding.

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from scipy import sparse
 
-from xneuro._kernels.filters import reflect_into
+from xneuro._kernels.reflection import reflect_into
 from xneuro._kernels.stretches import find_positions_in, stretches
 
 # A Kaiser-windowed sinc with its half-amplitude point at the lower Nyquist frequency. It is flat to 0.1%

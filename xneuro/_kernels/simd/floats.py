@@ -47,6 +47,17 @@ def load(_: Any, array: Any, row: Any) -> Any:
 
 
 @intrinsic
+def load_from(_: Any, array: Any, start: Any) -> Any:
+    """The `WIDTH` numbers of a float32 array from position `start` on."""
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, values[0]).data
+        return builder.load(builder.bitcast(builder.gep(data, [values[1]]), _VECTOR.as_pointer()), align=4)
+
+    return _FLOATS(array, types.intp), build
+
+
+@intrinsic
 def store(_: Any, array: Any, row: Any, vector: Any) -> Any:
     """The inverse of `load`."""
 

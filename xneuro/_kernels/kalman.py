@@ -91,13 +91,16 @@ def _begin(
 ) -> None:
     """Fill in H, and the part of U that does not come from P. `ramp` is c² i."""
     d = x.shape[1]
+    # Each channel's samples are gathered once, and each lag is a shifted copy of them.
+    recent = np.empty(b + order - 1, h.dtype)
     for m in range(d):
+        for i in range(len(recent)):
+            recent[i] = x[np.uint64(start - order + i), m]
         for lag in range(order):
-            row, own = h[lag * d + m], u[lag * d + m]
+            row, own, lagged = h[lag * d + m], u[lag * d + m], recent[order - 1 - lag :]
             for i in range(b):
-                row[i] = x[np.uint64(start + i - 1 - lag), m]
-            for i in range(b):
-                own[i] = ramp[i] * row[i]
+                row[i] = lagged[i]
+                own[i] = ramp[i] * lagged[i]
 
 
 @njit(cache=True, nogil=True, fastmath=True)

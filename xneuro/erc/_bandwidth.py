@@ -10,6 +10,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
+from scipy import fft
 
 from xneuro._kernels.threads import serial
 from xneuro.erc._screening import Usable
@@ -38,13 +39,13 @@ def find_filled_share(values: np.ndarray, usable: Usable) -> float:
     if segment < _SHORTEST_SEGMENT:
         return 1.0
     power = np.zeros((len(usable.channels), segment // 2 + 1))
-    cycles, taper = np.fft.rfftfreq(segment), get_window("blackmanharris", segment)
+    cycles, taper = fft.rfftfreq(segment), get_window("blackmanharris", segment).astype(values.dtype)
     for rank in np.flatnonzero(usable.lengths >= segment)[:_MOST_TRIALS]:
         # Welch's method by hand, since SciPy's takes longer to set up than a small model takes to fit.
-        trial = usable.get_trial(values, rank)[:, :_MOST_SAMPLES].astype(float)
+        trial = usable.get_trial(values, rank)[:, :_MOST_SAMPLES]
         pieces = np.lib.stride_tricks.sliding_window_view(trial, segment, axis=1)[:, :: segment // 2]
-        spectra = np.fft.rfft(taper * (pieces - pieces.mean(axis=2, keepdims=True)))
-        power += np.mean(np.abs(spectra) ** 2, axis=1)
+        spectra = fft.rfft(taper * (pieces - pieces.mean(axis=2, keepdims=True)))
+        power += np.square(np.abs(spectra), dtype=float).mean(axis=1)
     power /= np.maximum(power.sum(axis=1, keepdims=True), 1e-300)
 
     # Times frequency squared, the spectrum of brain activity is about level.

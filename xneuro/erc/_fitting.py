@@ -60,7 +60,8 @@ class Series:
             trial = self.usable.get_trial(values, rank)
         else:
             trial = self._mix_trials(values, self.donors[rank])
-        series = np.subtract(trial.T, self.mean, order="C")
+        series = np.array(trial.T, dtype=float, order="C")
+        series -= self.mean
         series /= self.scale
         return series
 

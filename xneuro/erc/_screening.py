@@ -28,8 +28,9 @@ class Usable:
     trial_reasons: np.ndarray
 
     def get_trial(self, values: np.ndarray, rank: int) -> np.ndarray:
-        """(channel, time): the usable part of the usable trial number `rank`."""
-        return values[self.trials[rank], self.channels, : self.lengths[rank]]
+        """(channel, time): the usable part of the usable trial number `rank`. It may be a view of `values`."""
+        trial = values[self.trials[rank], :, : self.lengths[rank]]
+        return trial if len(self.channels) == len(trial) else trial[self.channels]
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""A cohort from its files to a test across patients, on two workers, by the clock. Needs 5 GB of disk."""
+"""A cohort from its files to a test across patients, on two workers, by the clock. Needs 10 GB of disk."""
 
 import string
 import tempfile
@@ -34,7 +34,9 @@ class Size(NamedTuple):
         )
 
 
-TINY, SMALL, USUAL = Size(24, 90, 1000, 26), Size(56, 150, 1000, 48), Size(104, 600, 2000, 200)
+TINY, USUAL = Size(24, 90, 1000, 26), Size(104, 600, 2000, 200)
+# Building a patient's graph takes as long whatever their size, so its share is largest with few contacts.
+SMALL, SHORT = Size(56, 150, 1000, 48), Size(104, 150, 1000, 48)
 
 
 def write_patient(root: Path, number: int, size: Size, noise: np.ndarray) -> None:
@@ -183,7 +185,7 @@ def describe(costs: Costs, smaller: Costs | None) -> str:
 
 
 def run():
-    for size, counts in ((SMALL, (10, 100)), (USUAL, (4,))):
+    for size, counts in ((SMALL, (10, 100)), (SHORT, (10, 100)), (USUAL, (4,))):
         with tempfile.TemporaryDirectory() as folder:
             write_cohort(Path(folder), max(counts), size)
             smaller = None

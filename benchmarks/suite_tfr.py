@@ -16,7 +16,7 @@ SFREQ, CYCLES = 1000, FWHM / 0.25
 
 def time_amplitude(channels, minutes, decim):
     """The case, its signal, our seconds from that array to the amplitude as another, and `decim`."""
-    x = np.random.default_rng(0).standard_normal((channels, 60 * minutes * SFREQ), dtype=np.float32)
+    x = np.random.default_rng(0).standard_normal((channels, round(60 * minutes * SFREQ)), dtype=np.float32)
     data = xn.from_array(x, SFREQ)
     ours = seconds(lambda: data.tfr.amplitude(CENTRES, decim=decim).compute(), 7)
     case = (
@@ -41,7 +41,7 @@ def against_fcwt(fcwt, case, x, ours, decim, is_tuned):
 
 def run():
     long, *short = time_amplitude(4, 10, 10), time_amplitude(16, 2, 10), time_amplitude(8, 2, 1)
-    yield from (against_mne(*measured) for measured in (long, *short))
+    yield from (against_mne(*measured) for measured in (long, *short, time_amplitude(16, 0.5, 10)))
     if fcwt := load_fcwt():
         # FFTW remembers tuned plans for as long as the process lives, so they come last.
         yield from (against_fcwt(fcwt, *measured, is_tuned=False) for measured in short)

@@ -15,7 +15,7 @@ from xneuro._model.channels import coords_on, pair_coords
 from xneuro._model.history import history_of, plain
 from xneuro._report import scenes, sections
 from xneuro._report.methods import design_notes, methods_of, references, sentence
-from xneuro._report.quality import signal_statistics
+from xneuro._report.quality import quality_tables, signal_statistics
 from xneuro._report.tables import result_tables
 from xneuro.accessors import NAMES, functions_of
 
@@ -42,6 +42,15 @@ def test_quality_of_sines_is_their_closed_form_in_any_chunks():
         np.testing.assert_allclose(
             found.loc[1, ["mains at 50 Hz (dB)", "mains at 60 Hz (dB)"]], [0, 20], atol=0.1
         )
+
+
+def test_the_table_of_channels_has_mains_for_a_voltage_alone():
+    def list_columns(data):
+        return " ".join(next(table for table in quality_tables(data) if table.title == "Channels").rows)
+
+    assert "mains" in list_columns(RECORDING)
+    assert "mains" not in list_columns(RECORDING.prep.envelope(20, 40))
+    assert "mains" not in list_columns(RECORDING.prep.resample(100))
 
 
 def test_mains_is_unknown_above_nyquist_and_in_trials_shorter_than_a_second():

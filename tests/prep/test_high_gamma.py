@@ -127,6 +127,11 @@ def test_bad_options_are_refused_at_the_call(no_compute, options, message):
         xn.from_array(X, 500).prep.high_gamma(**options)
 
 
+def test_an_amplitude_is_refused(no_compute):
+    with pytest.raises(xn.InputError, match="amplitude already"):
+        xn.from_array(X, 500).prep.high_gamma().prep.high_gamma()
+
+
 def test_real_contacts_that_follow_the_sound_are_kept_and_their_response_is_not_marked(ecog_words):
     clean = ecog_words.drop_dims("aux_channel").prep.notch(60).prep.filter(1).prep.find_artifacts()
     gamma = clean.prep.high_gamma().prep.normalize()

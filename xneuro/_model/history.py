@@ -14,6 +14,7 @@ from xneuro._model.schema import Data
 from xneuro._model.version import __version__
 
 _LONGEST_LIST = 500
+_AMPLITUDES = ("prep.high_gamma", "prep.envelope", "theta.envelope")
 
 
 def history_of(data: Data) -> list[dict[str, Any]]:
@@ -25,6 +26,11 @@ def history_of(data: Data) -> list[dict[str, Any]]:
         steps = None
     # Other tools keep free text under the same name.
     return steps if isinstance(steps, list) else [step("unknown", {"history": text})]
+
+
+def is_amplitude(data: Data) -> bool:
+    """Whether a step has turned the voltage into the amplitude of a band."""
+    return any(entry.get("call") in _AMPLITUDES for entry in history_of(data))
 
 
 def step(call: str, arguments: Mapping[str, Any]) -> dict[str, Any]:

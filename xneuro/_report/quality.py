@@ -9,6 +9,7 @@ import xarray as xr
 
 from xneuro._kernels.threads import serial
 from xneuro._model.drop_table import drop_log
+from xneuro._model.history import is_amplitude
 from xneuro._model.marks import KINDS, marks_of
 from xneuro._model.recording import signal_of
 from xneuro._model.schema import Data, is_reason
@@ -42,11 +43,16 @@ def quality_tables(data: Data) -> Iterator[Table]:
         note = "The marks of prep.find_artifacts, over the whole recording. The drop log has their times."
         yield Table("Artefacts", artifacts, note)
     if isinstance(data, xr.Dataset) and is_recording(data):
-        note = (
-            "Over all samples that are not missing. Mains is the power at that frequency over the mean of "
-            f"those {_FLANK} Hz to each side, in pieces of a second. Its harmonics show in the spectra."
-        )
-        yield Table("Channels", _channels(data), note)
+        channels, note = _channels(data), "Over all samples that are not missing."
+        mains = channels.filter(regex="^mains at ")
+        if is_amplitude(data) or mains.isna().all(axis=None):
+            channels = channels.drop(columns=mains.columns)
+        else:
+            note += (
+                f" Mains is the power at that frequency over the mean of those {_FLANK} Hz to each side, in "
+                "pieces of a second. Its harmonics show in the spectra."
+            )
+        yield Table("Channels", channels, note)
         if len(events := _events(data)):
             yield Table("Trials" if "trial" in data.dims else "Events", events)
 

@@ -14,14 +14,13 @@ from xneuro._kernels.artifacts import BURST, SPIKE, SPIKE_BAND, Detector, mark_a
 from xneuro._kernels.threads import serial
 from xneuro._model import drops, marks
 from xneuro._model.errors import InputError
-from xneuro._model.history import history_of
+from xneuro._model.history import is_amplitude
 from xneuro._model.recording import signal_of, with_signal
 from xneuro._model.schema import text_array
 from xneuro._model.tasks import meta, one_task, with_halo
 from xneuro._model.timing import segments_of, sfreq_of, times_of
 
 _LOWEST_RATE = 2.5 * SPIKE_BAND[1]
-_AMPLITUDES = ("prep.high_gamma", "prep.envelope", "theta.envelope")
 _NAMES = dict(zip((SPIKE, BURST), marks.KINDS, strict=True))
 # Marks that start within this many seconds after an event may be the response to it.
 _RESPONSE_SECONDS = 0.5
@@ -101,7 +100,7 @@ def find_artifacts(
 def _check_options(
     data: xr.Dataset, spikes: float | None, bursts: float | None, margin: float, max_spike_rate: float | None
 ) -> None:
-    if any(step["call"] in _AMPLITUDES for step in history_of(data)):
+    if is_amplitude(data):
         raise InputError(
             "The signal is an amplitude, and spikes show in the voltage. Call find_artifacts first."
         )

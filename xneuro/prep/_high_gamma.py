@@ -13,6 +13,7 @@ from xneuro._analysis.options import check_band, check_between
 from xneuro._kernels.high_gamma import GAUSSIAN_REACH, Bands, compute_amplitudes
 from xneuro._kernels.threads import serial
 from xneuro._model.errors import InputError
+from xneuro._model.history import is_amplitude
 from xneuro._model.recording import is_epoched, signal_of, with_time
 from xneuro._model.tasks import meta, with_seams
 from xneuro._model.timing import segments_of, sfreq_of
@@ -74,6 +75,8 @@ def high_gamma(
     """
     signal_of(data, "continuous" if equalize else None)
     check_between("sfreq", sfreq)
+    if is_amplitude(data):
+        raise InputError("The signal is an amplitude already. Call prep.high_gamma once, on the voltage.")
     bands = _choose_bands(band, width, sfreq_of(data))
     data = log_short_segments(data, bands.shortest)
 

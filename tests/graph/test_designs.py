@@ -26,6 +26,18 @@ def test_copies_of_a_channel_are_named_and_get_no_value(estimator):
     assert xn.drop_log(di).query("item == 'C'")["reason"].str.contains("identical to A").any()
 
 
+@pytest.mark.parametrize("estimator", ["ksg", "copula"])
+def test_steady_flow_that_differs_between_trials_scores_no_wider_than_no_flow(estimator):
+    rng = np.random.default_rng(0)
+    sources, targets = rng.normal(size=(2, 100, 12, 90))
+    targets[..., 1:] += rng.choice([0, 4], (100, 12, 1)) * sources[..., :-1]
+    trials = as_trials(np.concatenate([sources, targets], axis=1), -0.08)
+    options = TEST | {"starts": np.arange(10) * 0.08, "length": 0.08, "estimator": estimator}
+    statistic = trials.graph.connections(**options)["statistic"].values[:12, 12:]
+    is_coupled = np.eye(12, dtype=bool)
+    assert np.mean(statistic[is_coupled] ** 2) < np.mean(statistic[~is_coupled] ** 2)
+
+
 def test_trials_that_stand_twice_count_once():
     values, onsets = noise(1, 40), 2.0 * np.arange(40)
     once = as_trials(values, -0.06, onset=onsets)

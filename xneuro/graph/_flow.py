@@ -27,6 +27,10 @@ DIMS = ("source", "target", "window")
 
 _PER_NAT = {"nats": 1.0, "bits": 1 / math.log(2)}
 _TINY = 1e-12
+# A pair has steady flow if, in both windows, its variance is this many times its mean over permutations.
+_STEADY_RATIO = 2
+# The correlation that is allowed for between the terms of such a pair. In real ECoG it was about half of this.
+_TERM_CORRELATION = 0.5
 
 
 def count_shuffles(estimator: Estimator, shuffles: int) -> int:
@@ -56,7 +60,11 @@ def test_change(
     samples = replace(samples, by_offset=samples.by_offset[:, :1])
     draws = samples.estimates(Estimator.permute_trials, permutations, 2 + 2 * permutations, instantaneous)
     chunks = (draws.chunks[0][1:], *draws.chunks[1:3], (2 + permutations,))
-    scores = da.map_blocks(_score_rises, draws[1:], draws[:1], chunks=chunks, meta=meta(4, np.float32))
+    # KSG's variance is mostly that of its counts, and tells too little of steady flow to allow for it.
+    n_terms = samples.by_offset.shape[3] - samples.estimator.memory
+    n_related = n_terms - 1 if samples.estimator.method == "copula" else 0
+    score = functools.partial(_score_rises, n_related=n_related)
+    scores = da.map_blocks(score, draws[1:], draws[:1], chunks=chunks, meta=meta(4, np.float32))
     observed = _map_blocks(_take_observed, scores, "wstd", d=2)
     maxima = _map_blocks(_take_maxima, scores, "wstd", w=1, s=1, t=1, d=permutations)
     variables = map_kernel(
@@ -127,16 +135,26 @@ def _test_scores(observed: np.ndarray, maxima: np.ndarray, per_nat: float) -> di
     return {"change": change * per_nat, "statistic": statistic, "p": p}
 
 
-def _score_rises(window: np.ndarray, baseline: np.ndarray) -> np.ndarray:
+def _score_rises(window: np.ndarray, baseline: np.ndarray, n_related: int) -> np.ndarray:
     """Along the last axis: the corrected change, its score, and each permutation's score.
 
     Flow that never changes still makes the estimate noisier than permutations do, so each rise is scaled by
     its own standard error. The observed rise is treated like any draw, which keeps all exchangeable.
+    Each term of a window shares the noise of steady flow with `n_related` others.
     """
     values, variance = np.split(window, 2, axis=-1)
     baseline_values, baseline_variance = np.split(baseline, 2, axis=-1)
     rise = values - baseline_values
     change = rise[..., :1] - rise[..., 1:].mean(axis=-1, keepdims=True)
-    error = np.sqrt(variance + baseline_variance + _TINY)
+    # The variances take a window's terms as independent, but flow that is strong in a trial is so in them all.
+    steady = np.minimum(_find_excess(variance), _find_excess(baseline_variance))
+    covariance = _TERM_CORRELATION * n_related * steady
+    error = np.sqrt(variance + baseline_variance + 2 * covariance + _TINY)
     scores = (rise - rise.mean(axis=-1, keepdims=True)) / error
     return np.concatenate([change, scores], axis=-1)
+
+
+def _find_excess(variance: np.ndarray) -> np.ndarray:
+    """What each draw's `variance` has beyond their mean, if that shows flow; else 0."""
+    usual = variance.mean(axis=-1, keepdims=True)
+    return np.where(variance > _STEADY_RATIO * usual, variance - usual, 0)

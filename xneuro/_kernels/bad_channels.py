@@ -79,10 +79,11 @@ def _measure_deviations(x: np.ndarray, differences: bool = False) -> np.ndarray:
         values = np.diff(window) if differences else window
         if values.shape[1] < 2:
             continue
+        shares = np.full(values.shape[1], 1 / values.shape[1], values.dtype)
         # Taking off the first sample leaves a constant row at exactly zero, and keeps float32 precise.
         with np.errstate(invalid="ignore", over="ignore"):
             centred = values - values[:, :1]
-            centred -= centred.mean(axis=1, keepdims=True)
+            centred -= np.vecdot(centred, shares)[:, None]
             deviations[:] = np.sqrt(np.vecdot(centred, centred) / centred.shape[1])
         for row in np.flatnonzero(~np.isfinite(deviations)):
             finite = values[row, np.isfinite(values[row])]

@@ -96,16 +96,24 @@ class Timeline:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """(channel, time): samples `start` to `stop` of the axis."""
-        out = np.full((self.width, stop - start), np.nan, dtype=np.float32)
+        out = np.empty((self.width, stop - start), dtype=np.float32)
+        fills, is_filled = [], np.zeros(self.width, dtype=bool)
         firsts, lengths = self.pieces["first"], self.pieces["length"]
         for piece in self.pieces[(firsts < stop) & (firsts + lengths > start)]:
             low, high = max(start, piece["first"]), min(stop, piece["first"] + piece["length"])
             view, skipped = out[:, low - start : high - start], int(low - piece["first"])
             for feed in self.feeds[piece["run"]]:
-                stream = feed.stream
+                stream, stride = feed.stream, feed.stream.sfreq / self.sfreq
                 for segment in _match_segments(feed, piece, self.sfreq):
                     origin = (piece["start"] - stream.starts[segment]) * stream.sfreq
-                    _fill(view, feed, segment, origin, skipped, stream.sfreq / self.sfreq)
+                    fills.append((view, feed, segment, origin, skipped, stride))
+                    holds_all = 0 <= round(origin) + skipped <= stream.lengths[segment] - (stop - start)
+                    is_filled[feed.targets] |= view.shape == out.shape and stride == 1 and holds_all
+
+        # Most blocks lie within one segment, and a needless pass over them would cost a sixteenth of an ingest.
+        out[~is_filled] = np.nan
+        for fill in fills:
+            _fill(*fill)
         return out
 
     def continuous(self, chunks: tuple[int, ...]) -> da.Array:

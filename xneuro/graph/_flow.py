@@ -57,7 +57,8 @@ def test_change(
         instantaneous, log = _look_for_bursts(samples, log)
 
     # An average over offsets has no known standard error, so the test takes the first.
-    samples = replace(samples, by_offset=samples.by_offset[:, :1])
+    if samples.by_offset.shape[1] > 1:
+        samples = replace(samples, by_offset=samples.by_offset[:, :1])
     draws = samples.estimates(Estimator.permute_trials, permutations, 2 + 2 * permutations, instantaneous)
     chunks = (draws.chunks[0][1:], *draws.chunks[1:3], (2 + permutations,))
     # KSG's variance is mostly that of its counts, and tells too little of steady flow to allow for it.

@@ -16,7 +16,7 @@ from xneuro._kernels.threads import serial
 from xneuro._model import drops
 from xneuro._model.channels import coords_on
 from xneuro._model.errors import InputError
-from xneuro._model.tasks import meta, one_task
+from xneuro._model.tasks import meta, name_tasks, one_task
 from xneuro._model.timing import sfreq_of
 from xneuro.graph import _screening as screening
 from xneuro.graph._estimator import Block, Estimator, check_flag
@@ -53,10 +53,10 @@ class Samples:
     copies: da.Array
     is_repeat: np.ndarray
 
-    @property
+    @functools.cached_property
     def values(self) -> da.Array:
         """(window, channel, step, trial), at the first offset."""
-        return self.by_offset[:, 0]
+        return _take_first_offset(self.by_offset)
 
     def estimates(
         self, estimate: Estimate, draws: int, width: int, instantaneous: da.Array | bool
@@ -110,7 +110,13 @@ class Samples:
             result = note_design(result, note)
 
         states = da.blockwise(
-            screening.find_states, "wcn", self.values, "wcjn", concatenate=True, meta=meta(3, np.int8)
+            screening.find_states,
+            "wcn",
+            self.values,
+            "wcjn",
+            concatenate=True,
+            align_arrays=False,
+            meta=meta(3, np.int8),
         )
         describe = functools.partial(one_task, dtype=object, labels=windows.labels)
         of_channels = describe(
@@ -168,8 +174,25 @@ def take_samples(
     windows_a_task = max(1, _TASK_WORK // 4 // window_work)
     blocks = (1, *split_evenly(len(values) - 1, windows_a_task)) if len(values) > 1 else (1,)
     values = values.rechunk((blocks, -1, -1, -1, -1), method="tasks")
-    copies = map_windows(screening.find_copies, values[:, 0], "wab", bool)
+    copies = map_windows(screening.find_copies, _take_first_offset(values), "wab", bool)
     return Samples(windows, estimator, values, copies, is_repeat)
+
+
+def _take_first_offset(by_offset: da.Array) -> da.Array:
+    """Unlike a slice, this takes no time for each window while the graph is built."""
+    return da.blockwise(
+        _take_first_of_block,
+        "wcjn",
+        *(by_offset, "wocjn"),
+        concatenate=True,
+        align_arrays=False,
+        name=name_tasks("first-offset", by_offset.name),
+        meta=meta(4, by_offset.dtype),
+    )
+
+
+def _take_first_of_block(block: np.ndarray) -> np.ndarray:
+    return block[:, 0]
 
 
 def map_windows(
@@ -179,7 +202,14 @@ def map_windows(
     sizes = {"a": values.shape[1], "b": values.shape[1], "k": 2}
     new_axes = {axis: sizes[axis] for axis in axes[1:]}
     return da.blockwise(
-        task, axes, values, "wcjn", new_axes=new_axes, concatenate=True, meta=meta(len(axes), dtype)
+        task,
+        axes,
+        values,
+        "wcjn",
+        new_axes=new_axes,
+        concatenate=True,
+        align_arrays=False,
+        meta=meta(len(axes), dtype),
     )
 
 

@@ -42,6 +42,7 @@ HEADLINES = [
     Headline("Nested encoding model, lags", "one fit of MNE", "encode", "51 lags"),
     Headline("Nested encoding model, words", "himalaya", "encode", "4000 words"),
     Headline("Kalman filter and PDC", "plain NumPy", "erc", "step 40 ms, cold start"),
+    Headline("NetDI with its test", "the first release", "graph_scale", "netdi with its defaults"),
     Headline("Directed information", "SciPy's trees", "graph", "100 channels", "cKDTree"),
     Headline("Directed information", "SciPy's cdist", "graph", "100 channels", "cdist"),
     Headline("Nested classifier and its test", "scikit-learn", "decode", "classify, 64"),
@@ -73,7 +74,7 @@ def draw() -> Figure:
     for name, ratio, text in zip(names, ratios, texts, strict=True):
         axes.annotate(text, (max(ratio, 1), name), (7, 0), textcoords="offset points", va="center")
     axes.axvline(1, color="grey", linewidth=0.8)
-    axes.set(xscale="log", xlabel="Times as fast, on one core", ylim=(len(names) - 0.5, -0.5))
+    axes.set(xscale="log", xlabel="Times as fast, on the same cores", ylim=(len(names) - 0.5, -0.5))
     axes.set_xlim(min(0.8, min(ratios) / 1.3), 4 * max(ratios))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.tick_params(axis="y", length=0)

@@ -33,6 +33,6 @@ def run():
         client.run(warm_up)
         with get_task_stream() as tasks:
             result, took = timed(lazy)
-        shares = Counter(task["worker"] for task in tasks.data if "null" in str(task["key"]))
+        shares = Counter(task["worker"] for task in tasks.data if "score_permutations" in str(task["key"]))
         note = f"; batches by worker: {sorted(shares.values())}; peak {peak_memory(client):.2f} GB"
     yield row("2 workers", result, took, note)

@@ -143,9 +143,10 @@ def _one_subject(study: xr.Dataset, position: int | None, repeats: bool) -> xr.D
         keep["time"] = _indexer(own("time_part") <= own("last_part"))
     # A subject without events or aux channels has no such dimension of its own.
     empty = {dim for dim in keep if dim in ("event", "aux_channel", "segment") and is_padding(own(dim)).all()}
-    labels = set(study.coords)
+    # Asking a coordinate for its chunks is slow, and a study has dozens.
+    in_memory = {name for name in study.coords if not isinstance(study.variables[name].data, da.Array)}
     variables = {
-        name: (_cut_label if name in labels else _cut)(variable, position, keep)
+        name: _cut(variable, position, keep, in_memory=name in in_memory)
         for name, variable in study.variables.items()
         if name not in used_up and not empty.intersection(variable.dims)
     }
@@ -181,22 +182,13 @@ def _indexer(mask: np.ndarray) -> slice | np.ndarray:
     return slice(count) if mask[:count].all() else np.flatnonzero(mask)
 
 
-def _cut_label(variable: xr.Variable, position: int | None, keep: Mapping[Hashable, Any]) -> xr.Variable:
-    """`_cut` for a coordinate. A study has dozens, and most are plain arrays that need no look at Dask."""
-    if isinstance(variable.data, da.Array):
-        return _cut(variable, position, keep)
+def _cut(
+    variable: xr.Variable, position: int | None, keep: Mapping[Hashable, Any], *, in_memory: bool
+) -> xr.Variable:
     indexers = {dim: keep[dim] for dim in variable.dims if dim in keep}
     if position is not None and "subject" in variable.dims:
-        indexers["subject"] = position
-    return variable.isel(indexers) if indexers else variable
-
-
-def _cut(variable: xr.Variable, position: int | None, keep: Mapping[Hashable, Any]) -> xr.Variable:
-    indexers = {dim: keep[dim] for dim in variable.dims if dim in keep}
-    if position is not None and "subject" in variable.dims:
-        part = (
-            unpadded(variable.data, position) if variable.chunks and variable.dims[0] == "subject" else None
-        )
+        is_stack = not in_memory and variable.dims[0] == "subject" and variable.chunks
+        part = unpadded(variable.data, position) if is_stack else None
         if part is not None and all(isinstance(indexer, slice) for indexer in indexers.values()):
             shape = tuple(indexers[d].stop if d in indexers else variable.sizes[d] for d in variable.dims[1:])
             if shape == part.shape:

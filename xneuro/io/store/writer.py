@@ -141,6 +141,7 @@ def _lock(location: Location) -> Iterator[None]:
     except filelock.Timeout:
         raise StoreError(f"{location} is being written by another call. Wait for that one to end.") from None
     except (NotImplementedError, OSError):
+        # So filelock says that there are no locks here. `_end_writes` still stops an earlier writer.
         pass
 
     try:
